@@ -1,0 +1,55 @@
+"""Turbulent inflow for tidal turbine load runs.
+
+The names in ``__all__`` here and in :mod:`tidesynth.models` are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tidesynth._version import __version__
+from tidesynth.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from tidesynth.io.case import load_case
+    from tidesynth.io.fields import read_field, write_field
+    from tidesynth.synth.case import Case
+    from tidesynth.synth.field import Field
+    from tidesynth.synth.plan import Plan, generate, prepare
+
+__all__ = [
+    "Case",
+    "Field",
+    "InputError",
+    "InputWarning",
+    "Plan",
+    "__version__",
+    "generate",
+    "load_case",
+    "prepare",
+    "read_field",
+    "write_field",
+]
+
+# Loaded on first use, so that the command line can limit BLAS threads before NumPy starts them.
+_HOMES = {
+    "Case": "synth.case",
+    "Field": "synth.field",
+    "Plan": "synth.plan",
+    "generate": "synth.plan",
+    "load_case": "io.case",
+    "prepare": "synth.plan",
+    "read_field": "io.fields",
+    "write_field": "io.fields",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module("tidesynth.models")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tidesynth' has no attribute {name!r}")
+    return getattr(import_module(f"tidesynth.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Array work on NumPy or CuPy. Imports nothing else of the package and touches no file."""

@@ -1,0 +1,122 @@
+"""Where arrays live and how work is spread. The only module that imports CuPy."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from threadpoolctl import threadpool_limits
+
+Array: TypeAlias = Any
+"""A NumPy or CuPy array, whichever the device holds."""
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+# Small enough to stay near the cache, large enough to hide Python's overhead.
+_CPU_BLOCK_BYTES = 4 << 20
+# A block's temporaries, FFT plans and a resident field share what is free.
+_GPU_BLOCK_SHARE = 8
+
+
+class DeviceError(Exception):
+    """The device that was asked for cannot be used."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Device:
+    """An array namespace with the limits that work on it must keep to."""
+
+    xp: Any = np
+    threads: int = 1
+    block_bytes: int = _CPU_BLOCK_BYTES
+    """The working memory that one block of work should aim for."""
+    resident_bytes: int = 0
+    """GPU memory that may stay occupied between blocks."""
+    description: str = "cpu"
+
+    @property
+    def is_gpu(self) -> bool:
+        return self.xp is not np
+
+    def put(self, array: Array, dtype: DTypeLike | None = None) -> Array:
+        """The array on this device; no copy if it is already there."""
+        return self.xp.asarray(array, dtype=dtype)
+
+    def get(self, array: Array) -> NDArray[Any]:
+        """The array on the host; no copy if it is already there."""
+        return self.xp.asnumpy(array) if self.is_gpu else array
+
+    def store(self, target: Array, index: Any, block: Array) -> None:
+        """``target[index] = block`` for a block on this device and a target on either side."""
+        target[index] = self.get(block) if isinstance(target, np.ndarray) else block
+
+    def blocks(self, count: int, item_bytes: int) -> list[slice]:
+        """Cut ``count`` items, each needing ``item_bytes`` of working memory, into blocks."""
+        size = max(1, self.block_bytes // max(1, item_bytes))
+        return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+    def map(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+        """Results in order, made by this device's threads with BLAS held to one thread each.
+
+        Threads run only a little ahead of the consumer, so results do not pile up in memory.
+        """
+        with threadpool_limits(1, user_api="blas"):
+            if self.threads == 1 or self.is_gpu:
+                yield from map(work, items)
+                return
+            pool = ThreadPoolExecutor(self.threads)
+            try:
+                running = []
+                for item in items:
+                    running.append(pool.submit(work, item))
+                    if len(running) > 4 * self.threads:
+                        yield running.pop(0).result()
+                while running:
+                    yield running.pop(0).result()
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+
+def open_device(choice: str, threads: int) -> Device:
+    """The CPU, the GPU, or for ``"auto"`` the GPU if it works and else the CPU with the reason."""
+    if choice not in ("auto", "cpu", "gpu"):
+        raise DeviceError(f"{choice!r} is not a device; use auto, cpu or gpu")
+    description = f"cpu, {threads} thread{'s' * (threads > 1)}"
+    if choice != "cpu":
+        try:
+            return _open_gpu(threads)
+        except DeviceError as error:
+            if choice == "gpu":
+                raise DeviceError(
+                    f"no usable GPU: {error}. With an NVIDIA card and driver, install the cuda12 "
+                    "or cuda13 extra; otherwise use --device cpu"
+                ) from None
+            description += f" (no GPU: {error})"
+    return Device(threads=threads, description=description)
+
+
+def _open_gpu(threads: int) -> Device:
+    try:
+        cupy = import_module("cupy")
+        if cupy.cuda.runtime.getDeviceCount() == 0:
+            raise RuntimeError("CUDA sees no device")
+        # cuFFT, cuSOLVER, cuBLAS and the compiler load on first use; a device count proves none.
+        probe = cupy.linalg.cholesky(cupy.ones((2, 1, 1)))
+        cupy.asnumpy(cupy.fft.irfft(probe @ probe + 0j, n=2))
+        free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+    except Exception as error:  # a broken CUDA install can raise nearly anything
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            raise DeviceError("CuPy is not installed") from None
+        lines = [line.strip() for line in str(error).splitlines() if line.strip("= ")]
+        raise DeviceError(lines[0] if lines else type(error).__name__) from None
+    return Device(
+        xp=cupy,
+        threads=threads,
+        block_bytes=free // _GPU_BLOCK_SHARE,
+        resident_bytes=free // 4,
+        description=f"gpu, CuPy {cupy.__version__}, {free / 1e9:.1f} GB free",
+    )

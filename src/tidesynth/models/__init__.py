@@ -1,0 +1,56 @@
+"""The physics, as small frozen classes. Imports nothing else of the package.
+
+To supply your own, subclass :class:`Profile`, :class:`HeightFunction`, :class:`Spectrum` or
+:class:`Coherence`, write its one method, and put an instance in a case with ``Case.updated``.
+"""
+
+from tidesynth.models.coherence import (
+    Coherence,
+    GeneralCoherence,
+    IECCoherence,
+    NoCoherence,
+    PointPair,
+    TableCoherence,
+    VonKarmanCoherence,
+)
+from tidesynth.models.heights import HeightFunction, HeightTable
+from tidesynth.models.profiles import (
+    LogProfile,
+    PolynomialProfile,
+    PowerProfile,
+    Profile,
+    TableProfile,
+    UniformProfile,
+)
+from tidesynth.models.spectra import (
+    FilipotSpectrum,
+    KaimalSpectrum,
+    LocalFlow,
+    Spectrum,
+    TableSpectrum,
+    VonKarmanSpectrum,
+)
+
+__all__ = [
+    "Coherence",
+    "FilipotSpectrum",
+    "GeneralCoherence",
+    "HeightFunction",
+    "HeightTable",
+    "IECCoherence",
+    "KaimalSpectrum",
+    "LocalFlow",
+    "LogProfile",
+    "NoCoherence",
+    "PointPair",
+    "PolynomialProfile",
+    "PowerProfile",
+    "Profile",
+    "Spectrum",
+    "TableCoherence",
+    "TableProfile",
+    "TableSpectrum",
+    "UniformProfile",
+    "VonKarmanCoherence",
+    "VonKarmanSpectrum",
+]

@@ -1,0 +1,219 @@
+"""Coherence between two points: always the root, never the square."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tidesynth.models._schema import (
+    AnyCase,
+    Floats,
+    Fraction,
+    KeyProblem,
+    NonNegative,
+    Positive,
+    Schema,
+    check_columns,
+    sorted_columns,
+)
+
+# Beyond this, exp(-x) is negligible, and its products would be slow subnormal float32 numbers.
+_LARGEST_EXPONENT = 25.0
+_TINY = 1e-30
+_BESSEL_STEPS = 1 << 15
+_LARGEST_ETA = 30.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointPair:
+    """What coherence may depend on. The arrays broadcast against the frequencies."""
+
+    component: str
+    """``"u"``, ``"v"`` or ``"w"``."""
+    dy: Floats
+    """Lateral distance, m, never negative. It may exceed the grid's width."""
+    dz: Floats
+    """Vertical distance, m, never negative."""
+    z: Floats
+    """Mean height of the two points above the bed, m."""
+    speed: Floats
+    """Mean speed, m/s: at the hub, or the mean of the two points, as the model's ``speed`` says."""
+
+    @property
+    def distance(self) -> Floats:
+        return np.hypot(self.dy, self.dz)
+
+
+class Coherence(ABC):
+    """A coherence model. Subclass it and write :meth:`root`.
+
+    The attributes are promises that make synthesis faster; the defaults promise nothing.
+    """
+
+    falls_with_frequency: ClassVar[bool] = False
+    """For every pair, the magnitude never rises with frequency."""
+    same_for_all_components: ClassVar[bool] = False
+    accepts_gpu_arrays: ClassVar[bool] = False
+
+    @abstractmethod
+    def root(self, frequency: Floats, pair: PointPair) -> Floats:
+        """Root coherence, between -1 and 1, and exactly 1 at no distance."""
+
+    @property
+    def uses_hub_speed(self) -> bool:
+        return getattr(self, "speed", "hub") == "hub"
+
+    @property
+    def varies_with_height(self) -> bool:
+        """Whether it matters where the pair is, and not only how far apart."""
+        return True
+
+
+class _BuiltIn(Schema, Coherence):
+    falls_with_frequency: ClassVar[bool] = True
+    same_for_all_components: ClassVar[bool] = True
+    accepts_gpu_arrays: ClassVar[bool] = True
+
+    @property
+    def varies_with_height(self) -> bool:
+        return not self.uses_hub_speed
+
+
+class NoCoherence(_BuiltIn):
+    """Every point independent of every other."""
+
+    model: Literal["none"] = "none"
+
+    def root(self, frequency: Floats, pair: PointPair) -> Floats:
+        return (pair.distance == 0) * np.ones_like(frequency)
+
+
+class IECCoherence(_BuiltIn):
+    """exp(-decay r sqrt((f / U)^2 + (0.12 / length_scale)^2)).
+
+    Naberezhnykh (2023), equation 2.24, after IEC 61400-1.
+    """
+
+    model: Literal["iec"] = "iec"
+    decay: NonNegative = Field(description="the decay constant (wind standards use 8.8 or 12)")
+    length_scale: Positive = Field(description="the coherence length scale in m")
+    speed: Annotated[Literal["hub", "local"], AnyCase] = "hub"
+
+    def root(self, frequency: Floats, pair: PointPair) -> Floats:
+        wavenumber = np.hypot(frequency / pair.speed, 0.12 / self.length_scale)
+        return _fade(self.decay * pair.distance * wavenumber)
+
+
+class GeneralCoherence(_BuiltIn):
+    """exp(-decay (r / z)^exponent sqrt((f r / U)^2 + (offset r)^2)), z being the mean height.
+
+    TurbSim's GENERAL model, whose a, b and CohExp are decay, offset (1/m) and exponent.
+    """
+
+    model: Literal["general"] = "general"
+    decay: NonNegative = Field(description="the decay constant")
+    offset: NonNegative = 0.0
+    exponent: Annotated[NonNegative, Field(le=4)] = 0.0
+    speed: Annotated[Literal["hub", "local"], AnyCase] = "hub"
+
+    @property
+    def varies_with_height(self) -> bool:
+        return self.exponent != 0 or not self.uses_hub_speed
+
+    def root(self, frequency: Floats, pair: PointPair) -> Floats:
+        r = pair.distance
+        reach = self.decay * r * (r / np.maximum(pair.z, _TINY)) ** self.exponent
+        return _fade(reach * np.hypot(frequency / pair.speed, self.offset))
+
+
+class VonKarmanCoherence(_BuiltIn):
+    """Von Karman coherence from the component's lateral and vertical integral scales, in m.
+
+    With each component's streamwise scale in its spectrum this is the nine-length-scale model
+    (Crossley et al., section 2.1.3). The equations are in docs/models.md.
+    """
+
+    falls_with_frequency: ClassVar[bool] = False  # u has a negative lobe
+    same_for_all_components: ClassVar[bool] = False
+
+    model: Literal["von-karman"] = "von-karman"
+    length_y: Positive = Field(description="this component's lateral integral scale in m")
+    length_z: Positive = Field(description="this component's vertical integral scale in m")
+    speed: Annotated[Literal["hub", "local"], AnyCase] = "hub"
+
+    def root(self, frequency: Floats, pair: PointPair) -> Floats:
+        # Isotropic turbulence has scale L along a component and L / 2 across it.
+        along_y = self.length_y * (1 if pair.component == "v" else 2)
+        along_z = self.length_z * (1 if pair.component == "w" else 2)
+        r = np.maximum(pair.distance, _TINY)
+        scale = np.maximum(np.hypot(along_y * pair.dy, along_z * pair.dz) / r, _TINY)
+        corner = math.sqrt(math.pi) * math.gamma(5 / 6) / math.gamma(1 / 3) / scale
+        wavenumber = np.hypot(corner, 2 * math.pi * frequency / pair.speed)
+        first, second = _bessel_terms(pair.distance * wavenumber)
+        if pair.component == "u":
+            return first - second / 2
+        return first - 3 * second / (8 * (wavenumber / corner) ** 2 - 5)
+
+
+class TableCoherence(_BuiltIn):
+    """Root coherence against reduced frequency f r / U, linear between entries.
+
+    It rises to 1 at zero unless the table says otherwise, and beyond the last entry (x1, c1)
+    decays as c1^(x / x1). A point is always fully coherent with itself.
+    """
+
+    falls_with_frequency: ClassVar[bool] = False
+
+    model: Literal["table"] = "table"
+    reduced_frequency: tuple[NonNegative, ...] = Field(description="a list of f r / U")
+    value: tuple[Fraction, ...] = Field(description="the root coherence at each f r / U")
+    speed: Annotated[Literal["hub", "local"], AnyCase] = "hub"
+
+    @model_validator(mode="after")
+    def _check_table(self) -> Self:
+        check_columns("reduced_frequency", self.reduced_frequency, self.value)
+        if max(self.reduced_frequency) == 0:
+            raise KeyProblem("reduced_frequency", "needs an entry above zero")
+        return self
+
+    def root(self, frequency: Floats, pair: PointPair) -> Floats:
+        axis, value = sorted_columns(self.reduced_frequency, self.value)
+        if axis[0] > 0:
+            axis, value = np.append(0.0, axis), np.append(1.0, value)
+        end, tail_decay = float(axis[-1]), -math.log(max(value[-1], _TINY))
+        x = frequency * (pair.distance / pair.speed)
+        inside = np.interp(x, np.asarray(axis, like=x), np.asarray(value, like=x))
+        apart = np.where(x <= end, inside, _fade(x * (tail_decay / end)))
+        return np.where(pair.distance == 0, 1.0, apart)
+
+
+def _fade(exponent: Floats) -> Floats:
+    return np.exp(-np.minimum(exponent, _LARGEST_EXPONENT))
+
+
+def _bessel_terms(eta: Floats) -> tuple[Floats, Floats]:
+    """c eta^(5/6) K_5/6(eta) and c eta^(11/6) K_1/6(eta), with c making the first 1 at zero.
+
+    Looked up, because CuPy has no K of fractional order and SciPy's is slow. Both terms are
+    smooth in the cube root of eta, so linear interpolation in it is good to 1e-8.
+    """
+    position = np.cbrt(np.minimum(eta / _LARGEST_ETA, 1.0)) * _BESSEL_STEPS
+    below = position.astype(np.intp)
+    part = position - below
+    first, first_step, second, second_step = np.asarray(_bessel_table(), like=eta)
+    return first[below] + part * first_step[below], second[below] + part * second_step[below]
+
+
+@cache
+def _bessel_table() -> Floats:
+    from scipy.special import kv
+
+    eta = _LARGEST_ETA * (np.arange(1, _BESSEL_STEPS + 2) / _BESSEL_STEPS) ** 3
+    constant = 2 ** (1 / 6) / math.gamma(5 / 6)
+    first = np.append(1.0, constant * eta ** (5 / 6) * kv(5 / 6, eta))
+    second = np.append(0.0, constant * eta ** (11 / 6) * kv(1 / 6, eta))
+    return np.stack([first[:-1], np.diff(first), second[:-1], np.diff(second)])

@@ -1,0 +1,183 @@
+"""The statistics that a case asks for, at any height, straight from its models' formulas."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tidesynth.errors import InputError
+from tidesynth.models import LocalFlow, PointPair
+from tidesynth.models._schema import Floats
+from tidesynth.models.heights import at_heights
+from tidesynth.synth.case import COMPONENTS, Case
+
+SLOWEST_ADVECTION = 0.01
+"""Spectra and coherence use at least this share of the hub speed: it is zero on the bed."""
+
+_DEPTH_SAMPLES = 4000
+
+
+@dataclass(frozen=True)
+class Target:
+    """Heights are in m above the bed; sigma and stress are in axes along the local mean flow."""
+
+    case: Case
+
+    def mean_speed(self, z: Floats) -> Floats:
+        flow, z = self.case.flow, np.maximum(z, 0.0)
+        at_hub = np.ravel(flow.profile.shape(np.array([self.case.grid.hub_height])))[0]
+        if not at_hub > 0:
+            raise InputError("flow.profile: is not above zero at the hub; correct its values")
+        speed = flow.speed * np.broadcast_to(flow.profile.shape(z), z.shape) / at_hub
+        return _non_negative("flow.profile", speed, z)
+
+    def depth_averaged_speed(self) -> float:
+        assert self.case.flow.depth is not None
+        z = (np.arange(_DEPTH_SAMPLES) + 0.5) * self.case.flow.depth / _DEPTH_SAMPLES
+        return float(self.mean_speed(z).mean())
+
+    def direction(self, z: Floats) -> Floats:
+        """Yaw plus veer, in degrees towards +y."""
+        flow = self.case.flow
+        linear = (flow.veer_rate or 0.0) * (z - self.case.grid.hub_height)
+        return flow.yaw + linear + at_heights(flow.veer or 0.0, z)
+
+    def rotation(self, z: Floats) -> Floats:
+        """Matrices (height, 3, 3) that take flow-aligned velocity to the grid's axes."""
+        return rotation_matrix(self.direction(z), self.case.flow.upflow)
+
+    def sigma(self, component: str, z: Floats) -> Floats:
+        part, tke = self.case.turbulence[component], self.case.turbulence.tke
+        key = f"turbulence.{component}"
+        if tke:
+            speed = tke.speed or self.depth_averaged_speed()
+            energy = at_heights(tke.a, z) * speed**tke.p + at_heights(tke.k0, z)
+            shares = np.square(tke.sigma_ratios) / np.square(tke.sigma_ratios).sum()
+            share = shares[COMPONENTS.index(component)]
+            return np.sqrt(2 * share * _non_negative("turbulence.tke", energy, z))
+        if part.intensity is not None:
+            intensity = _non_negative(f"{key}.intensity", at_heights(part.intensity, z), z)
+            return intensity * self.case.flow.speed
+        if part.sigma is not None:
+            return _non_negative(f"{key}.sigma", at_heights(part.sigma, z), z)
+        assert part.spectrum is not None
+        return np.full(z.shape, part.spectrum.own_sigma())
+
+    def stress(self, z: Floats) -> Floats:
+        """The covariance u'w' in m^2/s^2."""
+        return at_heights(self.case.turbulence.stress_uw or 0.0, z)
+
+    def spectrum(self, component: str, frequency: Floats, z: Floats) -> Floats:
+        """The model's spectrum (height, frequency) in m^2/s, before any scaling."""
+        part, key = self.case.turbulence[component], f"turbulence.{component}"
+        shape = (z.size, frequency.size)
+        if part.spectrum is None:
+            return np.zeros(shape)
+        length = np.full(z.shape, np.nan)
+        if part.length_scale is not None:
+            length = _non_negative(f"{key}.length_scale", at_heights(part.length_scale, z), z)
+        elif part.is_still:
+            return np.zeros(shape)
+        speed = self._advection(part.spectrum.uses_hub_speed, z)
+        flow = LocalFlow(
+            component=component,
+            z=z[:, None],
+            speed=np.broadcast_to(speed, z.shape)[:, None],
+            length_scale=length[:, None],
+        )
+        density = np.broadcast_to(part.spectrum.density(frequency, flow), shape)
+        density = _non_negative(f"{key}.spectrum", density, z[:, None])
+        return density * self.sigma(component, z)[:, None] ** 2
+
+    def synthesised_spectrum(self, component: str, z: Floats) -> Floats:
+        """The spectrum (height, frequency) at the clock's frequencies, after scaling."""
+        spectrum = self.spectrum(component, self.case.time.frequency, z)
+        if self.case.turbulence.scaling == "none":
+            return spectrum
+        wanted, resolved = self.sigma(component, z) ** 2, self.record_variance(spectrum)
+        if np.any((wanted > 0) & (resolved <= 1e-12 * wanted)):
+            frequency = self.case.time.frequency
+            raise InputError(
+                f"turbulence.{component}.spectrum: has no energy between {frequency[0]:.3g} and "
+                f"{frequency[-1]:.3g} Hz, the band that [time] resolves; check its units and "
+                "the length scale"
+            )
+        return spectrum * (wanted / np.where(resolved > 0, resolved, 1.0))[:, None]
+
+    def record_variance(self, spectrum: Floats) -> Floats:
+        """Expected variance about the delivered record's own mean, for the clock's frequencies."""
+        clock = self.case.time
+        half_turn = np.pi * clock.frequency * clock.step
+        # Of a record cut short, part of each long wave looks like a mean and is removed.
+        in_mean = np.sin(clock.steps * half_turn) / (clock.steps * np.sin(half_turn))
+        return (spectrum * (1 - in_mean**2)).sum(axis=-1) * clock.frequency_step
+
+    def stress_coherence(self, z: Floats) -> Floats:
+        """The coherence of u with w at a point, the same at every frequency, that gives u'w'."""
+        stress = self.stress(z)
+        if not stress.any():
+            return np.zeros(z.shape)
+        u, w = (self.synthesised_spectrum(component, z) for component in "uw")
+        largest = self.record_variance(np.sqrt(u * w))
+        if (beyond := (stress != 0) & ~(np.abs(stress) < 0.999 * largest)).any():
+            row = int(np.argmax(beyond))
+            raise InputError(
+                f"turbulence.stress_uw: {stress[row]:.3g} m2/s2 at z = {z[row]:.4g} m is more "
+                f"than these sigmas and spectra of u and w can carry ({largest[row]:.3g} in "
+                "magnitude); reduce it, and check that it is not multiplied by the density"
+            )
+        return stress / np.where(largest > 0, largest, 1.0)
+
+    def coherence(
+        self,
+        component: str,
+        frequency: Floats,
+        dy: Floats,
+        z1: Floats,
+        z2: Floats,
+        put: Callable[[Floats], Any] = np.asarray,
+    ) -> Floats:
+        """Root coherence of points ``dy`` apart at heights ``z1`` and ``z2``; all broadcast.
+
+        ``put`` moves the model's arguments to wherever it is to be evaluated.
+        """
+        model = self.case.turbulence[component].coherence
+        assert model is not None
+        speed = sum(self._advection(model.uses_hub_speed, z) for z in (z1, z2)) / 2
+        pair = PointPair(
+            component=component,
+            dy=put(np.abs(dy)),
+            dz=put(np.abs(z2 - z1)),
+            z=put((z1 + z2) / 2),
+            speed=put(np.asarray(speed)),
+        )
+        return model.root(put(frequency), pair)
+
+    def _advection(self, at_hub: bool, z: Floats) -> Floats:
+        speed = self.case.flow.speed
+        if at_hub:
+            return np.array(speed)
+        return np.maximum(self.mean_speed(z), SLOWEST_ADVECTION * speed)
+
+
+def rotation_matrix(direction: Floats, upflow: float) -> Floats:
+    """Tilt up by ``upflow``, then turn towards +y by each ``direction``; both in degrees."""
+    turn, tilt = np.radians(direction), np.radians(upflow)
+    cos, sin, one = np.cos(turn), np.sin(turn), np.ones_like(turn)
+    rows = [
+        [cos * np.cos(tilt), -sin, -cos * np.sin(tilt)],
+        [sin * np.cos(tilt), cos, -sin * np.sin(tilt)],
+        [one * np.sin(tilt), 0 * one, one * np.cos(tilt)],
+    ]
+    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+
+
+def _non_negative(key: str, values: Floats, z: Floats) -> Floats:
+    if (bad := ~((values >= 0) & np.isfinite(values))).any():
+        height = np.broadcast_to(z, values.shape)[bad][0]
+        raise InputError(
+            f"{key}: gives {values[bad][0]:.3g} at z = {height:.4g} m; "
+            "it must be finite and not negative at every height in use"
+        )
+    return values
