@@ -1,0 +1,50 @@
+"""Velocity to the 16-bit counts that inflow files hold."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tidesynth.kernels.device import Device
+
+LARGEST_COUNT = 32700
+"""Scales aim at this, leaving room for the rounding of float32 header values."""
+
+
+def extremes(device: Device, velocity: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The least and greatest value over time of (component, time, ...). NaN carries through."""
+
+    def of_block(times: slice) -> tuple[NDArray[Any], NDArray[Any]]:
+        block = velocity[:, times]
+        return block.min(axis=1), block.max(axis=1)
+
+    # On the host: an upload would cost more than this pass.
+    host = Device(threads=device.threads)
+    parts = host.map(of_block, host.blocks(velocity.shape[1], velocity[:, 0].nbytes))
+    least, greatest = next(parts)
+    for low, high in parts:
+        least, greatest = np.minimum(least, low), np.maximum(greatest, high)
+    return least.astype(float), greatest.astype(float)
+
+
+def quantise(
+    device: Device, velocity: NDArray[Any], zero: NDArray[Any], gain: NDArray[Any]
+) -> Iterator[NDArray[np.int16]]:
+    """Blocks (time, ..., component) of round(gain (velocity - zero)), in order of time.
+
+    ``velocity`` is (component, time, ...). ``zero`` is (component, ...), broadcasting against
+    one time step. ``gain`` has one number a component.
+    """
+    xp, plane = device.xp, velocity.shape[2:]
+    zeros = [device.put(np.broadcast_to(part, plane).astype(velocity.dtype)) for part in zero]
+
+    def of_block(times: slice) -> NDArray[np.int16]:
+        counts = xp.empty((times.stop - times.start, *plane, len(velocity)), dtype=np.int16)
+        for index, component in enumerate(velocity):
+            scaled = device.put(component[times]) - zeros[index]
+            scaled *= float(gain[index])
+            counts[..., index] = xp.rint(scaled, out=scaled)
+        return device.get(counts).astype("<i2", copy=False)
+
+    return device.map(of_block, device.blocks(velocity.shape[1], 2 * velocity[:, 0].nbytes))

@@ -1,0 +1,78 @@
+"""Square roots of coherence matrices, and the repair of those that have none.
+
+A frequency's matrix arrives as its diagonal blocks, in an array (frequency, block, n, n).
+Everything here is float64 on every device, so that whether a matrix passes, and with that the
+field, does not hang on rounding.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tidesynth.kernels.device import Array, Device
+
+NUGGET = 1e-6
+"""Added to the diagonal, so that fully coherent points still have a Cholesky factor."""
+
+# Fixed, so that a frequency's result does not depend on its neighbours in the stack.
+_REPAIR_STEPS = 6
+
+
+def cholesky(device: Device, blocks: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """Lower factors, and on the host which frequencies have one for every block."""
+    xp, size = device.xp, blocks.shape[-1]
+    blocks = blocks + NUGGET * xp.eye(size)
+    if size == 1:
+        return xp.sqrt(xp.abs(blocks)), device.get((blocks > 0).all(axis=(1, 2, 3)))
+    if device.is_gpu:
+        return _checked_cholesky(device, blocks)
+    passed = np.ones(len(blocks), dtype=bool)
+    try:
+        return np.linalg.cholesky(blocks), passed
+    except np.linalg.LinAlgError:
+        # NumPy fails the whole stack without saying where.
+        for index in range(len(blocks)):
+            try:
+                blocks[index] = np.linalg.cholesky(blocks[index])
+            except np.linalg.LinAlgError:
+                passed[index] = False
+        return blocks, passed
+
+
+def _checked_cholesky(device: Device, blocks: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """CuPy returns a half-finished factor without complaint, so test what it returns."""
+    xp = device.xp
+    lower = xp.linalg.cholesky(blocks)
+    wanted = xp.diagonal(blocks, axis1=2, axis2=3)
+    rebuilt = (lower * lower).sum(axis=3)
+    sound = (xp.abs(rebuilt - wanted) <= 1e-10 * wanted) & (
+        xp.diagonal(lower, axis1=2, axis2=3) > 0
+    )
+    return lower, device.get(sound.all(axis=(1, 2)))
+
+
+def nearest_valid_roots(device: Device, blocks: Array, weights: Array) -> Array:
+    """Roots of the nearest positive semi-definite blocks whose weighted mean diagonal is one.
+
+    Nearest is in the Frobenius norm. The answer is the positive part of the blocks after one
+    common diagonal shift (Malick 2004), found here by a diagonal Newton iteration. What error
+    is left in the diagonal is then scaled away.
+    """
+    xp, size = device.xp, blocks.shape[-1]
+    weights = weights[:, None]
+    shift = xp.zeros((blocks.shape[0], size))
+    for _ in range(_REPAIR_STEPS):
+        shifted = blocks + shift[:, None, :, None] * xp.eye(size)
+        if size == 1:
+            values, vectors = shifted[..., 0], xp.ones_like(shifted)
+        else:
+            values, vectors = xp.linalg.eigh(shifted)
+        values = xp.maximum(values, 0.0)[:, :, None, :]
+        squares = vectors * vectors
+        diagonal = ((squares * values).sum(axis=3) * weights).sum(axis=1)
+        # The ramp keeps an eigenvalue at zero from making the step jump with rounding.
+        active = xp.minimum(values / NUGGET, 1.0)
+        slope = ((squares * active).sum(axis=3) * weights).sum(axis=1)
+        shift = shift + (1 - diagonal) / xp.maximum(slope, 1e-3)
+    # The symmetric root is unique, whichever eigenvectors a library picks.
+    roots = (vectors * xp.sqrt(values)) @ xp.swapaxes(vectors, 2, 3)
+    return roots / xp.sqrt(diagonal)[:, None, :, None]

@@ -1,0 +1,83 @@
+"""From coherent unit phasors to velocity, in place, a patch of points at a time.
+
+One array (component, row, z, y) holds first the Fourier coefficients, with rows 2k and 2k + 1
+the real and imaginary parts at frequency k, and then the time series. So a field needs no more
+memory than its own size.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tidesynth.kernels.device import Array, Device
+from tidesynth.kernels.fourier import to_time
+
+Patch = tuple[slice, slice]
+
+# Three components, as coefficients and as series, with temporaries.
+_COPIES = 8
+
+
+def coefficient_rows(steps: int) -> int:
+    return 2 * (steps // 2 + 1)
+
+
+def split_into_patches(device: Device, store: Array) -> list[Patch]:
+    """Whole rows of the grid where they fit in a block, and else parts of a row."""
+    _, length, nz, ny = store.shape
+    point_bytes = _COPIES * length * store.dtype.itemsize
+    # Fewer columns than this would waste most of each cache line read.
+    point_bytes = min(point_bytes, device.block_bytes // min(ny, 16))
+    columns = np.array_split(np.arange(ny), len(device.blocks(ny, point_bytes)))
+    return [
+        (rows, slice(int(run[0]), int(run[-1]) + 1))
+        for rows in device.blocks(nz, ny * point_bytes)
+        for run in columns
+    ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """What turns unit phasors into velocity. Arrays are on the device, in the field's type."""
+
+    synthesised_steps: int
+    steps: int
+    amplitude: Array
+    """(component, z, 1, row): sqrt(S df / 2), zero for the mean and Nyquist's frequency."""
+    stress_coherence: Array | None
+    """(z, 1, 1): the share of u's phasor in w's."""
+    exact_sigma: Array | None
+    """(component, z, 1): the sigma to force on every point."""
+    mean_speed: Array
+    """(z, 1, 1)."""
+    rotation: Array | None
+    """(3, 3, z, 1, 1): from flow-aligned axes to the grid's."""
+
+    def finish(self, device: Device, store: Array, patch: Patch) -> NDArray[Any]:
+        """Turn one patch into velocity; return its flow-aligned variance (component, z, y)."""
+        xp, (rows, columns) = device.xp, patch
+        phasors = device.put(store[:, :, rows, columns]).transpose(0, 2, 3, 1).copy(order="C")
+        if self.stress_coherence is not None:
+            share = self.stress_coherence[rows]
+            phasors[2] *= xp.sqrt(1 - share * share)
+            phasors[2] += share * phasors[0]
+        phasors *= self.amplitude[:, rows]
+        coefficients = phasors.view(np.result_type(phasors.dtype, np.complex64))
+        series = to_time(device, coefficients, self.synthesised_steps)[..., : self.steps]
+        if self.steps < self.synthesised_steps:
+            series -= series.mean(axis=3, keepdims=True)
+
+        variance = (series * series).mean(axis=3)
+        if self.exact_sigma is not None:
+            gain = self.exact_sigma[:, rows] / xp.sqrt(xp.maximum(variance, 1e-36))
+            series *= gain[..., None]
+            variance = (series * series).mean(axis=3)
+        series[0] += self.mean_speed[rows]
+        if self.rotation is not None:
+            turn = self.rotation[:, :, rows]
+            series = turn[:, 0] * series[0] + turn[:, 1] * series[1] + turn[:, 2] * series[2]
+        where = (slice(None), slice(self.steps), rows, columns)
+        device.store(store, where, series.transpose(0, 3, 1, 2))
+        return device.get(variance)

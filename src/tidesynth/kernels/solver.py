@@ -1,0 +1,210 @@
+"""Factors of the coherence matrix at every frequency, by the cheapest layout that is accurate.
+
+Which layout a frequency gets depends on the coherence, the lattice and the frequencies alone,
+never on the device or its block size. That is what makes a seed one field everywhere.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from tidesynth.kernels.device import Array, Device
+from tidesynth.kernels.layouts import (
+    CoherenceFn,
+    DenseLayout,
+    Floats,
+    Lattice,
+    Layout,
+    PlaneLayout,
+    RingLayout,
+)
+from tidesynth.kernels.roots import cholesky, nearest_valid_roots
+
+Method: TypeAlias = Literal["plane", "ring", "dense"]
+Bins: TypeAlias = NDArray[np.intp]
+
+TOLERANCE = 1e-3
+"""No entry of the implied coherence matrix is further than this from a valid model's."""
+
+# A short ring swaps one negligible value for another, so twice this must be within tolerance.
+_NEGLIGIBLE = 4e-4
+_RING_GROWTH = (1.25, 1.5, 2, 3, 5)
+_REPAIR_GROWTH = 1.5
+_LARGEST_DENSE_FALLBACK = 2500
+_CORNER = 12
+# Float64 copies of the blocks that are alive at once, with the model's temporaries.
+_BYTES_PER_ENTRY = 40
+_BAND_RATIO = 1.2
+_FEWEST_BANDS = 32
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Makes noise coherent at some frequencies. With no layout, points are independent."""
+
+    bins: Bins
+    lattice: Lattice
+    layout: Layout | None = None
+    packed: Array = None
+    misfit: Floats | None = None
+    """Where the matrix had to be changed, the largest change at each frequency."""
+
+    @property
+    def noise_count(self) -> int:
+        return self.layout.noise_count if self.layout else self.lattice.ny * self.lattice.nz
+
+    @property
+    def nbytes(self) -> int:
+        return self.packed.nbytes if self.layout else 0
+
+    def colour(self, noise: Array) -> Array:
+        """Noise (frequency, part, noise_count) to a coherent (frequency, part, nz, ny)."""
+        if self.layout is None:
+            return noise.reshape(len(noise), -1, self.lattice.nz, self.lattice.ny)
+        return self.layout.colour(self.packed, noise)
+
+
+def split_into_bands(count: int) -> list[Bins]:
+    """Runs of frequency indices that share a ring length: narrow where coherence changes fast."""
+    bands, start = [], 0
+    while start < count:
+        width = max(4, min(math.ceil(start * (_BAND_RATIO - 1)), count // _FEWEST_BANDS))
+        bands.append(np.arange(start, min(start + width, count)))
+        start += width
+    return bands
+
+
+def working_bytes(method: Method, ny: int, nz: int) -> int:
+    """The memory that factorising one frequency can take, on the longest ring in common use."""
+    points = ny * nz
+    if method == "dense":
+        return _BYTES_PER_ENTRY * points**2
+    return _BYTES_PER_ENTRY * (2 * ny * nz**2 if method == "ring" else 36 * points)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    """Factorises one coherence on one lattice."""
+
+    device: Device
+    lattice: Lattice
+    frequency: Floats
+    coherence: CoherenceFn
+    envelope: CoherenceFn | None
+    """A bound on the coherence's magnitude that never rises with frequency, if one is known."""
+    by_separation: bool
+    """Whether coherence depends on two heights only through their difference."""
+    method: Method
+    dtype: DTypeLike
+
+    def factorise(self, band: Bins) -> Iterator[Factor]:
+        """Factors that cover each frequency index of the band once, a block at a time."""
+        reach = self._reach(band)
+        if reach == (0, 0):
+            for block in self.device.blocks(band.size, 16 * self.lattice.ny * self.lattice.nz):
+                yield Factor(band[block], self.lattice)
+            return
+        for layout in self._ladder(reach):
+            failed = []
+            for bins in self._blocks_of(band, layout):
+                factor, rest = self._attempt(layout, bins)
+                failed.append(rest)
+                if factor:
+                    yield factor
+            band = np.concatenate(failed)
+            if not band.size:
+                return
+        layout = self._layout(*(self._grown(n, _REPAIR_GROWTH) for n in self._sides))
+        for bins in self._blocks_of(band, layout):
+            yield from self._last_resort(layout, bins)
+
+    @property
+    def _sides(self) -> tuple[int, int]:
+        return self.lattice.ny, self.lattice.nz
+
+    def _reach(self, band: Bins) -> tuple[int, int]:
+        """The furthest lateral and vertical lags, in nodes, at which coherence matters."""
+        lattice, xp = self.lattice, self.device.xp
+        z1, z2, _ = lattice.row_pairs(self.by_separation)
+        dy = np.arange(lattice.ny)[:, None] * lattice.dy
+        probes = self.frequency[band[:1] if self.envelope else band, None, None]
+        bound = self.envelope or self.coherence
+        largest = xp.zeros((lattice.ny, z1.size))
+        for block in self.device.blocks(len(probes), _BYTES_PER_ENTRY * largest.size):
+            largest = xp.maximum(largest, xp.abs(bound(probes[block], dy, z1, z2)).max(axis=0))
+        lags, pairs = np.nonzero(self.device.get(largest) >= _NEGLIGIBLE)
+        return int(lags.max()), round((z2 - z1)[pairs].max() / lattice.dz)
+
+    def _ladder(self, reach: tuple[int, int]) -> Iterator[Layout]:
+        """Layouts to try in turn. A ring grows only while coherence outreaches the grid."""
+        sides = list(zip(self._sides, reach, strict=True))
+        shortest = [min(n - 1, math.ceil((n + lags) / 2)) for n, lags in sides]
+        rungs = [shortest] + [
+            [
+                self._grown(n, growth) if lags == n - 1 else half
+                for (n, lags), half in zip(sides, shortest, strict=True)
+            ]
+            for growth in _RING_GROWTH
+        ]
+        used = {"dense": 0, "ring": 1, "plane": 2}[self.method]
+        for halves in {tuple(rung[:used]): rung for rung in rungs}.values():
+            yield self._layout(*halves)
+
+    @staticmethod
+    def _grown(points: int, growth: float) -> int:
+        return math.ceil(growth * (points - 1))
+
+    def _layout(self, half_y: int, half_z: int) -> Layout:
+        if self.method == "plane":
+            return PlaneLayout(self.device, self.lattice, half_y, half_z)
+        if self.method == "ring":
+            return RingLayout(self.device, self.lattice, self.by_separation, half_y)
+        return DenseLayout(self.device, self.lattice, self.by_separation)
+
+    def _blocks_of(self, bins: Bins, layout: Layout) -> list[Bins]:
+        blocks = self.device.blocks(bins.size, _BYTES_PER_ENTRY * layout.entries)
+        return [bins[block] for block in blocks]
+
+    def _attempt(self, layout: Layout, bins: Bins) -> tuple[Factor | None, Bins]:
+        """A factor for the frequencies that have one in this layout, and those that do not."""
+        table = layout.table(self.coherence, self.frequency[bins])
+        roots, passed = cholesky(self.device, layout.blocks(table))
+        return self._factor(layout, bins, roots, passed), bins[~passed]
+
+    def _factor(
+        self, layout: Layout, bins: Bins, roots: Array, keep: NDArray[np.bool_]
+    ) -> Factor | None:
+        if not keep.any():
+            return None
+        if not keep.all():
+            roots = roots.take(self.device.put(np.flatnonzero(keep)), axis=0)
+        return Factor(bins[keep], self.lattice, layout, layout.pack(roots, self.dtype))
+
+    def _last_resort(self, layout: Layout, bins: Bins) -> Iterator[Factor]:
+        """Repair the matrix, unless the change matters and only the ring was at fault."""
+        table = layout.table(self.coherence, self.frequency[bins])
+        weights = self.device.put(layout.weights())
+        roots = nearest_valid_roots(self.device, layout.blocks(table), weights)
+        misfit = self.device.get(layout.misfit(roots, table))
+        repaired = np.ones(bins.size, dtype=bool)
+        if self.method != "dense" and math.prod(self._sides) <= _LARGEST_DENSE_FALLBACK:
+            for factor in self._dense_factors(bins[misfit > 0.9 * TOLERANCE]):
+                repaired &= ~np.isin(bins, factor.bins)
+                yield factor
+        if repair := self._factor(layout, bins, roots, repaired):
+            yield replace(repair, misfit=misfit[repaired])
+
+    def _dense_factors(self, bins: Bins) -> Iterator[Factor]:
+        """Exact factors where they exist. A corner of the grid rules most out cheaply."""
+        ny, nz = (min(n, _CORNER) for n in self._sides)
+        corner = DenseLayout(self.device, replace(self.lattice, ny=ny, nz=nz), self.by_separation)
+        whole = DenseLayout(self.device, self.lattice, self.by_separation)
+        for block in self._blocks_of(bins, corner):
+            hopeful = np.setdiff1d(block, self._attempt(corner, block)[1])
+            for few in self._blocks_of(hopeful, whole):
+                if factor := self._attempt(whole, few)[0]:
+                    yield factor

@@ -1,0 +1,147 @@
+"""From a case's coherence models to solvers, one for all components that can share it."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from tidesynth.errors import InputError
+from tidesynth.kernels.device import Array, Device
+from tidesynth.kernels.layouts import CoherenceFn, Lattice
+from tidesynth.kernels.solver import Method, Solver
+from tidesynth.models import NoCoherence
+from tidesynth.models._schema import Floats
+from tidesynth.synth.case import COMPONENTS, Case
+from tidesynth.synth.target import Target
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """Components whose noise goes through the same factors."""
+
+    components: tuple[str, ...]
+    solver: Solver
+
+
+def synthesis_lattice(case: Case) -> Lattice:
+    """The grid, continued down to the bed and given a column at y = 0 if a tower needs them."""
+    grid = case.grid
+    below = max(grid.tower_points - 1, 0) if case.synthesis.tower else 0
+    split = 2 if below and grid.ny % 2 == 0 else 1
+    return Lattice(
+        ny=split * (grid.ny - 1) + 1,
+        nz=grid.nz + below,
+        dy=grid.dy / split,
+        dz=grid.dz,
+        bottom=max(grid.z_bottom - below * grid.dz, 0.0),
+    )
+
+
+def choose_method(case: Case, component: str) -> Method:
+    """The fastest solver that holds for the component, unless the case names one."""
+    asked, by_separation = case.synthesis.solver, _by_separation(case, component)
+    if asked == "auto":
+        return "plane" if by_separation else "ring"
+    if asked == "plane" and not by_separation:
+        raise InputError(
+            f"synthesis.solver: 'plane' needs coherence that is the same at every height, and "
+            f"that of {component} is not (local speed, an exponent, a stress or a Python "
+            "model); use 'auto' or 'ring'"
+        )
+    return asked
+
+
+def couplings(target: Target, lattice: Lattice, device: Device) -> list[Coupling]:
+    """A solver for each distinct coherence among the components that have turbulence."""
+    case = target.case
+    groups: list[list[str]] = []
+    for name in COMPONENTS:
+        if target.sigma(name, lattice.z).any():
+            twins = next((group for group in groups if _can_share(case, group[0], name)), None)
+            if twins:
+                twins.append(name)
+            else:
+                groups.append([name])
+    return [Coupling(tuple(names), _solver(target, names[0], lattice, device)) for names in groups]
+
+
+def _can_share(case: Case, first: str, second: str) -> bool:
+    model, other = (case.turbulence[name].coherence for name in (first, second))
+    alike = model is not None and model.same_for_all_components and model == other
+    return alike and not _is_stressed(case, second)
+
+
+def _is_stressed(case: Case, component: str) -> bool:
+    """Whether the component takes part of its phasors from u."""
+    turbulence = case.turbulence
+    if component != "w" or not turbulence.stress_uw or turbulence.u.coherence is None:
+        return False
+    return not all(isinstance(turbulence[name].coherence, NoCoherence) for name in "uw")
+
+
+def _by_separation(case: Case, component: str) -> bool:
+    model = case.turbulence[component].coherence
+    return model is None or not (model.varies_with_height or _is_stressed(case, component))
+
+
+def _solver(target: Target, component: str, lattice: Lattice, device: Device) -> Solver:
+    case = target.case
+    coherence: CoherenceFn = partial(_evaluate, target, component, device)
+    envelope, involved = coherence, component
+    if _is_stressed(case, component):
+        coherence, envelope = _remainder_of_w(target, lattice, device)
+        involved = "uw"
+    models = [case.turbulence[name].coherence for name in involved]
+    return Solver(
+        device=device,
+        lattice=lattice,
+        frequency=case.time.frequency,
+        coherence=coherence,
+        envelope=envelope if all(m and m.falls_with_frequency for m in models) else None,
+        by_separation=_by_separation(case, component),
+        method=choose_method(case, component),
+        dtype=case.synthesis.precision,
+    )
+
+
+def _evaluate(target: Target, component: str, device: Device, *arguments: Floats) -> Array:
+    frequency, dy, z1, z2 = arguments
+    model = target.case.turbulence[component].coherence
+    if model is not None and model.accepts_gpu_arrays:
+        return target.coherence(component, frequency, dy, z1, z2, device.put)
+    shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
+    root = np.broadcast_to(target.coherence(component, frequency, dy, z1, z2), shape)
+    same_point = np.broadcast_to((dy == 0) & (z1 == z2), shape)
+    if not (np.all(np.abs(root) <= 1 + 1e-6) and np.allclose(root[same_point], 1, atol=1e-6)):
+        raise InputError(
+            f"turbulence.{component}.coherence: {type(model).__name__}.root must return finite "
+            "values between -1 and 1, and 1 at no distance"
+        )
+    return device.put(root.astype(float))
+
+
+def _remainder_of_w(
+    target: Target, lattice: Lattice, device: Device
+) -> tuple[CoherenceFn, CoherenceFn]:
+    """The coherence that w's own phasors need, and a bound on it.
+
+    With w = g u + s n and s = sqrt(1 - g^2), w has coherence g1 g2 C_u + s1 s2 C_n. Solving
+    for C_n leaves the coherence of w as the case asks.
+    """
+    shares = target.stress_coherence(lattice.z)
+
+    def terms(frequency: Floats, dy: Floats, z1: Floats, z2: Floats) -> tuple[Array, Array]:
+        g1, g2 = (np.interp(z, lattice.z, shares) for z in (z1, z2))
+        own = np.sqrt((1 - g1**2) * (1 - g2**2))
+        u, w = (_evaluate(target, name, device, frequency, dy, z1, z2) for name in "uw")
+        return w * device.put(1 / own), u * device.put(g1 * g2 / own)
+
+    def remainder(*arguments: Floats) -> Array:
+        wanted, from_u = terms(*arguments)
+        return wanted - from_u
+
+    def bound(*arguments: Floats) -> Array:
+        wanted, from_u = terms(*arguments)
+        return device.xp.abs(wanted) + device.xp.abs(from_u)
+
+    return remainder, bound

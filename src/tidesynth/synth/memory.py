@@ -1,0 +1,43 @@
+"""How much memory a case needs, worked out before anything large is allocated."""
+
+import numpy as np
+
+from tidesynth.errors import InputError
+from tidesynth.kernels.device import Device
+from tidesynth.kernels.series import coefficient_rows
+from tidesynth.kernels.solver import working_bytes
+from tidesynth.machine import available_memory, format_bytes
+from tidesynth.synth.case import COMPONENTS, Case
+from tidesynth.synth.coupling import choose_method, synthesis_lattice
+
+# The interpreter with its libraries.
+_BASE_BYTES = 100_000_000
+# Float64 spectra of one column, with their temporaries, for each row and step.
+_SPECTRA_BYTES = 48
+# The patch of points that each thread transforms, for each step and byte of precision.
+_PATCH_BYTES = 8 * 16
+
+
+def memory_needed(case: Case, device: Device) -> int:
+    """An estimate of the process's peak host memory for one field, in bytes."""
+    lattice, size = synthesis_lattice(case), np.dtype(case.synthesis.precision).itemsize
+    rows = coefficient_rows(case.time.synthesised_steps)
+    store = 3 * rows * lattice.nz * lattice.ny * size
+    cropped = 3 * case.time.steps * case.grid.nz * case.grid.ny * size * case.synthesis.tower
+    factorising = max(
+        working_bytes(choose_method(case, name), lattice.ny, lattice.nz) for name in COMPONENTS
+    )
+    each_thread = max(factorising, _PATCH_BYTES * rows * size, 4 * Device().block_bytes)
+    spectra = _SPECTRA_BYTES * rows * lattice.nz
+    return _BASE_BYTES + store + cropped + spectra + device.threads * each_thread
+
+
+def check_memory(case: Case, device: Device) -> None:
+    needed, available = memory_needed(case, device), available_memory()
+    if needed > available:
+        other = ", or set synthesis.solver to 'auto'" if case.synthesis.solver != "auto" else ""
+        raise InputError(
+            f"grid.ny, grid.nz, time.duration, time.step: {case.grid.ny} x {case.grid.nz} points "
+            f"by {case.time.steps} steps need {format_bytes(needed)} of memory, and "
+            f"{format_bytes(available)} is available; use fewer points, steps or threads{other}"
+        )

@@ -1,0 +1,219 @@
+"""Set-up, done once a case, and sampling, done once a seed."""
+
+import threading
+from collections.abc import Callable, Iterable
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tidesynth.errors import InputError, warn_caller
+from tidesynth.kernels.device import Array, Device
+from tidesynth.kernels.phases import draw_phasors
+from tidesynth.kernels.series import Recipe, coefficient_rows, split_into_patches
+from tidesynth.kernels.solver import TOLERANCE, Factor, split_into_bands
+from tidesynth.machine import available_memory, select_device
+from tidesynth.synth.case import COMPONENTS, LARGEST_SEED, Case
+from tidesynth.synth.coupling import couplings, synthesis_lattice
+from tidesynth.synth.field import Field
+from tidesynth.synth.memory import check_memory, memory_needed
+from tidesynth.synth.summary import Repair, Summary, summarise
+from tidesynth.synth.target import Target
+
+ProgressFn = Callable[[float], None]
+
+# A coupling's index and a band's.
+_Task = tuple[int, int]
+
+
+class Plan:
+    """A case made ready to sample. Get one from :func:`prepare`.
+
+    The first seed factorises the coherence; later seeds reuse every factor that fits in the
+    plan's memory budget. A seed gives the same field either way.
+    """
+
+    def __init__(self, case: Case, device: Device, factor_memory: int) -> None:
+        check_memory(case, device)
+        self.case = case
+        self._device = device
+        self._lattice = synthesis_lattice(case)
+        target = Target(case)
+        self._recipe = self._make_recipe(target)
+        self._couplings = couplings(target, self._lattice, device)
+        self._bands = split_into_bands(case.time.frequency.size)
+        self._kept: dict[_Task, list[Factor]] = {}
+        self._room = min(factor_memory, device.resident_bytes) if device.is_gpu else factor_memory
+        self._room_lock = threading.Lock()
+        self.summary: Summary = summarise(
+            target,
+            device=device.description,
+            solvers={name: c.solver.method for c in self._couplings for name in c.components},
+            memory=memory_needed(case, device),
+        )
+        """What is known before sampling: solvers, memory, targets, defaults and warnings."""
+
+    def sample(self, seed: int | None = None, *, progress: ProgressFn | None = None) -> Field:
+        """The field for a seed, by default the case's. ``progress`` is told the share done."""
+        seed = self.case.seed if seed is None else _checked_seed(seed)
+        device, lattice = self._device, self._lattice
+        store = self._new_store()
+        tasks = [(c, b) for b in range(len(self._bands)) for c in range(len(self._couplings))]
+        patches = split_into_patches(device, store)
+        report = progress or (lambda share: None)
+
+        repairs = []
+        for done, found in enumerate(device.map(partial(self._fill, store, seed), tasks), 1):
+            repairs += found
+            report(0.5 * done / len(tasks))
+        variance = np.empty((3, lattice.nz, lattice.ny))
+        for done, part in enumerate(device.map(partial(self._recipe.finish, device, store), patches)):
+            variance[:, *patches[done]] = part
+            report(0.5 + 0.5 * (done + 1) / len(patches))
+        if not np.isfinite(variance).all():
+            raise InputError("turbulence: the field is not finite; check sigma and its units")
+
+        velocity, tower = self._crop(device.get(store)[:, : self.case.time.steps])
+        return Field(
+            velocity=velocity,
+            tower=tower,
+            grid=self.case.grid,
+            step=self.case.time.step,
+            speed=self.case.flow.speed,
+            periodic=self.case.time.periodic,
+            case=self.case.model_copy(update={"seed": seed}),
+            seed=seed,
+            summary=self.summary.realised(seed, variance[:, *self._grid_nodes], repairs),
+        )
+
+    def _make_recipe(self, target: Target) -> Recipe:
+        clock, z = self.case.time, self._lattice.z
+        put = partial(self._device.put, dtype=self.case.synthesis.precision)
+        shape = (3, z.size, 1, coefficient_rows(clock.synthesised_steps) // 2, 2)
+        amplitude = np.zeros(shape, dtype=self.case.synthesis.precision)
+        for index, name in enumerate(COMPONENTS):
+            power = target.synthesised_spectrum(name, z) * (clock.frequency_step / 2)
+            amplitude[index, :, 0, 1 : power.shape[1] + 1] = np.sqrt(power)[..., None]
+        shares = target.stress_coherence(z)
+        sigma = np.array([target.sigma(name, z) for name in COMPONENTS])
+        turned = self.case.flow.upflow != 0 or target.direction(z).any()
+        rotation = np.moveaxis(target.rotation(z), 0, 2)
+        return Recipe(
+            synthesised_steps=clock.synthesised_steps,
+            steps=clock.steps,
+            amplitude=put(amplitude.reshape(3, z.size, 1, -1)),
+            stress_coherence=put(shares[:, None, None]) if shares.any() else None,
+            exact_sigma=put(sigma[..., None]) if self.case.turbulence.scaling == "exact" else None,
+            mean_speed=put(target.mean_speed(z)[:, None, None]),
+            rotation=put(rotation[..., None, None]) if turned else None,
+        )
+
+    def _new_store(self) -> Array:
+        """On the GPU if it fits there; otherwise blocks travel to and from the host."""
+        rows = coefficient_rows(self.case.time.synthesised_steps)
+        shape = (3, rows, self._lattice.nz, self._lattice.ny)
+        dtype = np.dtype(self.case.synthesis.precision)
+        fits = np.prod(shape) * dtype.itemsize <= self._device.resident_bytes
+        return (self._device.xp if fits else np).zeros(shape, dtype=dtype)
+
+    def _fill(self, store: Array, seed: int, task: _Task) -> list[Repair]:
+        """Put one band's coherent phasors in the store."""
+        coupling, repairs = self._couplings[task[0]], []
+        by_frequency = store.reshape(3, -1, 2, *store.shape[2:])[:, 1:]
+        for factor in self._factors(task):
+            first, last = int(factor.bins[0]), int(factor.bins[-1])
+            where: Any = slice(first, last + 1)
+            if last - first + 1 != factor.bins.size:
+                on_host = isinstance(store, np.ndarray)
+                where = factor.bins if on_host else self._device.put(factor.bins)
+            for name in coupling.components:
+                index = COMPONENTS.index(name)
+                noise = draw_phasors(
+                    self._device, (seed, index), factor.bins, factor.noise_count, store.dtype
+                )
+                self._device.store(by_frequency[index], where, factor.colour(noise))
+            if factor.misfit is not None:
+                changes = zip(coupling.solver.frequency[factor.bins], factor.misfit, strict=True)
+                repairs += [
+                    Repair(component=name, frequency=float(frequency), change=float(change))
+                    for frequency, change in changes
+                    for name in coupling.components
+                    if change > TOLERANCE
+                ]
+        return repairs
+
+    def _factors(self, task: _Task) -> Iterable[Factor]:
+        """A band's factors: those kept from an earlier seed, or new ones, kept if they fit."""
+        if task in self._kept:
+            yield from self._kept[task]
+            return
+        keeping: list[Factor] | None = []
+        for factor in self._couplings[task[0]].solver.factorise(self._bands[task[1]]):
+            if keeping is not None:
+                keeping.append(factor)
+                with self._room_lock:
+                    self._room -= factor.nbytes
+                    if self._room < 0:
+                        self._room += sum(kept.nbytes for kept in keeping)
+                        keeping = None
+            yield factor
+        if keeping is not None:
+            self._kept[task] = keeping
+
+    @property
+    def _grid_nodes(self) -> tuple[slice, slice]:
+        """The case's grid within the lattice."""
+        grid, lattice = self.case.grid, self._lattice
+        return slice(lattice.nz - grid.nz, None), slice(None, None, round(grid.dy / lattice.dy))
+
+    def _crop(self, velocity: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any] | None]:
+        """The grid and the tower points."""
+        rows, columns = self._grid_nodes
+        if rows.start == 0:
+            return velocity, None
+        tower = velocity[:, :, rows.start :: -1, self._lattice.ny // 2]
+        return velocity[:, :, rows, columns].copy(), tower.copy()
+
+
+def prepare(
+    case: Case,
+    *,
+    device: str = "auto",
+    threads: int | None = None,
+    factor_memory: int | None = None,
+) -> Plan:
+    """Set a case up for many seeds.
+
+    ``factor_memory`` is the most bytes of factors to keep between seeds; by default, half of
+    the memory that a field leaves free.
+    """
+    chosen = select_device(device, threads)
+    if factor_memory is None:
+        factor_memory = (available_memory() - memory_needed(_checked_case(case), chosen)) // 2
+    plan = Plan(_checked_case(case), chosen, factor_memory)
+    warn_caller(plan.summary.warnings)
+    return plan
+
+
+def generate(
+    case: Case, seed: int | None = None, *, device: str = "auto", threads: int | None = None
+) -> Field:
+    """One field. ``device`` is auto, cpu or gpu; ``threads`` defaults to the allocation."""
+    field = Plan(_checked_case(case), select_device(device, threads), factor_memory=0).sample(seed)
+    assert field.summary is not None
+    warn_caller(field.summary.warnings)
+    return field
+
+
+def _checked_case(case: object) -> Case:
+    if not isinstance(case, Case):
+        raise InputError(f"case: must be a Case, not {type(case).__name__}; use load_case(path)")
+    return case
+
+
+def _checked_seed(seed: object) -> int:
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) <= LARGEST_SEED:
+        raise InputError(f"seed: must be a whole number from 0 to {LARGEST_SEED}, not {seed!r}")
+    return int(seed)
