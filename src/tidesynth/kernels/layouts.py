@@ -16,7 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from tidesynth.kernels.device import Array, Device
 
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[np.floating[Any]]
 
 CoherenceFn: TypeAlias = Callable[[Floats, Floats, Floats, Floats], Array]
 """Root coherence on the device, from broadcast host arrays: frequency, dy, z1 and z2."""

@@ -98,7 +98,9 @@ def warnings_on(target: Target, wanted: Floats, resolvable: Floats) -> Iterator[
     case = target.case
     yield from _geometry_warnings(case)
     shares = np.divide(resolvable, wanted, out=np.ones_like(wanted), where=wanted > 0).min(axis=1)
-    short = [f"{s:.0%} for {n}" for n, s in zip(COMPONENTS, shares, strict=True) if s < _WELL_RESOLVED]
+    short = [
+        f"{s:.0%} for {n}" for n, s in zip(COMPONENTS, shares, strict=True) if s < _WELL_RESOLVED
+    ]
     if short:
         effect = (
             "Sigma is that much below its target"

@@ -70,11 +70,15 @@ class Field:
         """``u``, ``v`` and ``w`` on ``(time, z, y)``, sharing this field's memory."""
         import xarray
 
-        variables: dict[str, Any] = {}
-        coordinates: dict[str, Any] = {
-            "time": ("time", self.time, {"units": "s"}),
-            "z": ("z", self.z, {"units": "m", "long_name": "height above the bed"}),
-            "y": ("y", self.y, {"units": "m", "long_name": "distance left of the hub"}),
+        variables, attributes = self._labelled_arrays()
+        return xarray.Dataset(variables, attrs=attributes)
+
+    def _labelled_arrays(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Each array's dimensions, values and labels by name, and the field's attributes."""
+        variables: dict[str, Any] = {
+            "time": (("time",), self.time, {"units": "s"}),
+            "z": (("z",), self.z, {"units": "m", "long_name": "height above the bed"}),
+            "y": (("y",), self.y, {"units": "m", "long_name": "distance left of the hub"}),
         }
         for index, name in enumerate(COMPONENTS):
             labels = {"units": "m/s", "long_name": f"{_DIRECTIONS[name]} velocity"}
@@ -83,7 +87,7 @@ class Field:
                 variables[f"{name}_tower"] = (("time", "z_tower"), self.tower[index], labels)
         if self.tower is not None:
             heights = self.grid.z_bottom - np.arange(self.tower.shape[2]) * self.grid.dz
-            coordinates["z_tower"] = ("z_tower", heights, {"units": "m"})
+            variables["z_tower"] = (("z_tower",), heights, {"units": "m"})
         attributes: dict[str, Any] = {
             "format_version": FIELD_FORMAT_VERSION,
             "tidesynth_version": __version__,
@@ -95,4 +99,4 @@ class Field:
             attributes["seed"] = self.seed
         if self.case is not None:
             attributes["case"] = json.dumps(self.case.to_dict())
-        return xarray.Dataset(variables, coordinates, attributes)
+        return variables, attributes

@@ -69,7 +69,9 @@ class Plan:
             repairs += found
             report(0.5 * done / len(tasks))
         variance = np.empty((3, lattice.nz, lattice.ny))
-        for done, part in enumerate(device.map(partial(self._recipe.finish, device, store), patches)):
+        for done, part in enumerate(
+            device.map(partial(self._recipe.finish, device, store), patches)
+        ):
             variance[:, *patches[done]] = part
             report(0.5 + 0.5 * (done + 1) / len(patches))
         if not np.isfinite(variance).all():
@@ -214,6 +216,10 @@ def _checked_case(case: object) -> Case:
 
 
 def _checked_seed(seed: object) -> int:
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) <= LARGEST_SEED:
+    if (
+        isinstance(seed, bool)
+        or not isinstance(seed, Integral)
+        or not 0 <= int(seed) <= LARGEST_SEED
+    ):
         raise InputError(f"seed: must be a whole number from 0 to {LARGEST_SEED}, not {seed!r}")
     return int(seed)

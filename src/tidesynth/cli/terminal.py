@@ -1,0 +1,57 @@
+"""What the commands share: options, errors and the progress bar."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from tidesynth.errors import InputError
+
+BAD_INPUT = 2
+
+SettingsOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a case key, such as grid.ny=41."),
+]
+FormatsOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--format", metavar="LIST", help="Any of bts, wnd, bladed, hawc2, zarr.  [default: bts]"
+    ),
+]
+DeviceOption = Annotated[str, typer.Option(metavar="auto|cpu|gpu", help="Where to compute.")]
+ThreadsOption = Annotated[
+    int | None, typer.Option(metavar="N", help="CPU threads.  [default: the allocation]")
+]
+
+
+@contextmanager
+def bad_input_exits() -> Iterator[None]:
+    """Print bad input as a message, not a traceback."""
+    try:
+        yield
+    except InputError as error:
+        for line in str(error).split("\n"):
+            typer.echo(f"Error: {''.join(c if c.isprintable() else '?' for c in line)}", err=True)
+        raise typer.Exit(BAD_INPUT) from None
+    except MemoryError:
+        typer.echo(
+            "Error: out of memory; use fewer points, steps or threads, or --device cpu", err=True
+        )
+        raise typer.Exit(BAD_INPUT) from None
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A function that takes the share done. It draws only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda share: bar.update(task, completed=share)

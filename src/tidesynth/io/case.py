@@ -1,0 +1,120 @@
+"""Case files."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from tidesynth.errors import InputError
+from tidesynth.io.tables import read_columns
+from tidesynth.io.text import read_text
+from tidesynth.models._schema import fold_key
+from tidesynth.synth.case import Case
+from tidesynth.synth.keys import apply_changes
+
+# The column that a table's values are listed against, by the key that holds the table.
+_AXES = {"spectrum": "frequency", "coherence": "reduced_frequency"}
+_NAMED_MODELS = ("profile", "spectrum", "coherence")
+# What word processors and web pages put in place of plain characters.
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u2212\u00a0", "\"\"''- ")
+_DEEPEST_TABLE = 8
+
+
+def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:
+    """Read a TOML case, with any dotted keys changed, such as ``{"grid.ny": 41}``.
+
+    Tables in other files are read in, so the case stands alone. Raises ``InputError``.
+    """
+    path = Path(path)
+    keys = read_toml(path)
+    with about(path):
+        keys = _with_tables(apply_changes(keys, changes or {}), path.parent, ())
+        if not any(fold_key(key) == "name" for key in keys):
+            keys["name"] = path.stem[:200].encode(errors="replace").decode()
+        return Case.from_dict(keys)
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Put the file's name before each line of an ``InputError``."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(text.translate(_TYPOGRAPHY))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {_explain_toml(str(error), text)}") from None
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """``key=value`` words as changes. Values are TOML or plain text; none removes the key."""
+    changes: dict[str, Any] = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or not all(key.split(".")):
+            raise InputError(f"--set {setting}: write it as key=value, such as grid.ny=41")
+        changes.pop(key, None)  # so that the last setting also comes last
+        try:
+            changes[key] = tomllib.loads(f"value = {text}")["value"] if text else None
+        except (ValueError, RecursionError):
+            if text[0] in "{[":
+                raise InputError(
+                    f"--set {key}: {text!r:.80} is not TOML; quote the whole setting for the "
+                    """shell and names within it, as in 'flow.profile={model="uniform"}'"""
+                ) from None
+            changes[key] = text
+    return changes
+
+
+def _explain_toml(message: str, text: str) -> str:
+    found = re.search(r" \(at line (\d+), column \d+\)", message)
+    if not found:
+        return f"is not valid TOML: {message}; check its quotes and brackets"
+    line = text.split("\n")[int(found[1]) - 1].strip()
+    remedy = "write key = value, with text in quotes and numbers without units"
+    if re.search(r"=\s*-?\d+,\d", line):
+        remedy = "write decimals with a point"
+    elif re.search(r'"[^"]*\\', line):
+        remedy = "write paths with / or in 'single quotes'"
+    elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        remedy = "write true and false in lower case"
+    elif re.search(r"=\s*-?(\.\d|\d+\.(?!\d)|\d+\s*/)", line):
+        remedy = "write a plain decimal with digits on both sides of the point"
+    elif message.startswith("Cannot"):
+        remedy = "give each key and table once"
+    return f"line {found[1]}: {message[: found.start()]} in {line!r:.80}; {remedy}"
+
+
+def _with_tables(keys: Mapping[str, Any], folder: Path, path: tuple[str, ...]) -> dict[str, Any]:
+    """The keys with each ``{file, column}`` replaced by the table that it names."""
+    folded = {fold_key(key): value for key, value in keys.items()}
+    if len(path) < 2 or "file" not in folded:
+        return {
+            key: _with_tables(value, folder, (*path, fold_key(key)))
+            if isinstance(value, Mapping) and len(path) < _DEEPEST_TABLE
+            else value
+            for key, value in keys.items()
+        }
+    where, axis = ".".join(path), _AXES.get(path[-1], "z")
+    file, column = folded.pop("file"), folded.pop("column", None)
+    if not isinstance(file, str | PathLike) or not isinstance(column, str):
+        raise InputError(f'{where}: write it as {{ file = "table.csv", column = "heading" }}')
+    if axis in folded or "value" in folded:
+        raise InputError(f"{where}: gives both a file and its own {axis} or value; keep one")
+    try:
+        table = read_columns(folder / str(file).replace("\\", "/"), [axis, column])
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    model = {"model": "table"} if path[-1] in _NAMED_MODELS else {}
+    return model | folded | {axis: table[0], "value": table[1]}

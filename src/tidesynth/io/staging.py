@@ -1,0 +1,105 @@
+"""Writing so that a file under its final name is always whole."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from tidesynth.errors import InputError
+from tidesynth.machine import format_bytes
+
+PARTIAL_SUFFIX = ".partial"
+
+
+class Staging:
+    """Hands out temporary paths beside the final ones; see :func:`staged`."""
+
+    def __init__(self) -> None:
+        self._temporary: dict[Path, Path] = {}
+        self._retired: list[Path] = []
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self._temporary)
+
+    def path_for(self, final: Path) -> Path:
+        """Where to write the file or Zarr store that will become ``final``."""
+        if final.is_dir() and not _is_zarr_store(final) and any(final.iterdir()):
+            raise InputError(f"{final}: is a folder in use; move it or choose another name")
+        final.parent.mkdir(parents=True, exist_ok=True)
+        # Random rather than the process id, which two hosts on one file system can share.
+        name = f".{final.name[:200]}.{os.urandom(4).hex()}{PARTIAL_SUFFIX}"
+        self._temporary[final] = final.with_name(name)
+        return self._temporary[final]
+
+    def write_text(self, final: Path, text: str) -> None:
+        self.path_for(final).write_text(text, encoding="utf-8")
+
+    def retire(self, final: Path) -> None:
+        """Remove an earlier run's companion file, which would not match the new ones."""
+        self._retired.append(final)
+
+    def commit(self) -> None:
+        for stale in self._retired:
+            stale.unlink(missing_ok=True)
+        for final, temporary in self._temporary.items():
+            if final.is_dir() or (temporary.is_dir() and final.exists()):
+                # A folder cannot be replaced in one step, so the old one steps aside first.
+                old = final.replace(temporary.with_suffix(f".old{PARTIAL_SUFFIX}"))
+                temporary.replace(final)
+                remove(old)
+            else:
+                temporary.replace(final)
+
+    def discard(self) -> None:
+        for temporary in self._temporary.values():
+            remove(temporary)
+
+
+@contextmanager
+def staged(destination: Path) -> Iterator[Staging]:
+    """Rename everything written into place at the end, or nothing if anything fails."""
+    staging = Staging()
+    try:
+        yield staging
+        staging.commit()
+    except OSError as error:
+        raise InputError(
+            f"{destination}: cannot be written: {error.strerror or error}; "
+            "free some space or choose another place"
+        ) from None
+    finally:
+        staging.discard()
+
+
+def remove(path: Path) -> None:
+    with suppress(OSError):
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+
+
+def check_destination(folder: Path, needed: int) -> int:
+    """Refuse a folder that cannot take ``needed`` bytes. Returns the bytes free."""
+    try:
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        free = shutil.disk_usage(existing).free
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used: {error.strerror}; choose another") from None
+    if not existing.is_dir():
+        raise InputError(f"{existing}: is a file, not a folder; choose another output folder")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"{existing}: is not writable; choose another output folder")
+    if needed > free:
+        raise InputError(
+            f"{folder}: the files need {format_bytes(needed)} of disk, and {format_bytes(free)} "
+            "is free; free some space, choose another folder, or reduce --format, grid.ny, "
+            "grid.nz or time.duration"
+        )
+    return free
+
+
+def _is_zarr_store(path: Path) -> bool:
+    return (path / "zarr.json").exists() or (path / ".zgroup").exists()
