@@ -4,6 +4,7 @@ Commands import the library when they run, so that ``--help`` is quick and NumPy
 :func:`main` has limited its threads.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -49,6 +50,8 @@ def main() -> None:
     # The package runs its own threads; BLAS's would start at import and spin on other cores.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"
+    # Imports make many objects and little garbage; looking for it slows start-up.
+    gc.set_threshold(200_000)
     # A scheduler's SIGTERM should remove temporary files, as Ctrl-C does.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     for stream in (sys.stdout, sys.stderr):

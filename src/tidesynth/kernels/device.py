@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Array: TypeAlias = Any
 """A NumPy or CuPy array, whichever the device holds."""
@@ -20,6 +21,9 @@ _Result = TypeVar("_Result")
 _CPU_BLOCK_BYTES = 4 << 20
 # A block's temporaries, FFT plans and a resident field share what is free.
 _GPU_BLOCK_SHARE = 8
+
+# Finding the loaded libraries takes milliseconds, so do it once.
+_thread_pools = cache(ThreadpoolController)
 
 
 class DeviceError(Exception):
@@ -64,7 +68,7 @@ class Device:
 
         Threads run only a little ahead of the consumer, so results do not pile up in memory.
         """
-        with threadpool_limits(1, user_api="blas"):
+        with _thread_pools().limit(limits=1, user_api="blas"):
             if self.threads == 1 or self.is_gpu:
                 yield from map(work, items)
                 return

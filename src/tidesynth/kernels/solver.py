@@ -70,9 +70,9 @@ class Factor:
 
 def split_into_bands(count: int) -> list[Bins]:
     """Runs of frequency indices that share a ring length: narrow where coherence changes fast."""
-    bands, start = [], 0
+    bands, start, widest = [], 0, max(32, count // _FEWEST_BANDS)
     while start < count:
-        width = max(4, min(math.ceil(start * (_BAND_RATIO - 1)), count // _FEWEST_BANDS))
+        width = max(8, min(math.ceil(start * (_BAND_RATIO - 1)), widest))
         bands.append(np.arange(start, min(start + width, count)))
         start += width
     return bands

@@ -186,9 +186,14 @@ class TableCoherence(_BuiltIn):
             axis, value = np.append(0.0, axis), np.append(1.0, value)
         end, tail_decay = float(axis[-1]), -math.log(max(value[-1], _TINY))
         x = frequency * (pair.distance / pair.speed)
-        inside = np.interp(x, np.asarray(axis, like=x), np.asarray(value, like=x))
+        inside = np.interp(x, _beside(x, axis), _beside(x, value))
         apart = np.where(x <= end, inside, _fade(x * (tail_decay / end)))
         return np.where(pair.distance == 0, 1.0, apart)
+
+
+def _beside(argument: Floats, table: Floats) -> Floats:
+    """The table on whichever device holds the argument."""
+    return table if np.isscalar(argument) else np.asarray(table, like=argument)
 
 
 def _fade(exponent: Floats) -> Floats:
@@ -204,7 +209,7 @@ def _bessel_terms(eta: Floats) -> tuple[Floats, Floats]:
     position = np.cbrt(np.minimum(eta / _LARGEST_ETA, 1.0)) * _BESSEL_STEPS
     below = position.astype(np.intp)
     part = position - below
-    first, first_step, second, second_step = np.asarray(_bessel_table(), like=eta)
+    first, first_step, second, second_step = _beside(eta, _bessel_table())
     return first[below] + part * first_step[below], second[below] + part * second_step[below]
 
 
