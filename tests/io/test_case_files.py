@@ -93,6 +93,7 @@ def test_a_table_as_people_save_it(tmp_path, text):
     [
         ("z,ti\n5,0,12\n", "line 2: has 3 cells.*semicolons"),
         ("z,ti\n5,0.1\n6,\n", "line 3: ti is empty"),
+        ("z,ti\n#DIV/0!,0.1\n5,0.1\n", "line 2: z is '#DIV/0!'"),
         ("z,ti\n5,NaN\n", "line 2: ti is 'NaN'"),
         ('z,ti\n"1,200",0.1\n', "line 2: .*decimals or thousands"),
         ("z,tu\n5,0.1\n", "no column 'ti'; did you mean 'tu'"),

@@ -15,6 +15,8 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _LAST_HEADER_LINE = 200
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]$")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
+# A row that starts with a spreadsheet's error, such as #N/A or ####, is data gone wrong.
+_COMMENT = re.compile(r"\s*#(?![A-Z/0#]+[!?]?\s*[,;|\t ]\s*[-+.\d#]).*")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 # Units that would be wrong by a factor if read as SI.
 _NOT_SI = re.compile(r"\b(cm|mm|km|ft|feet|in|kn|kt|kts|knots?|mph|rad/s)\b")
@@ -66,7 +68,7 @@ def _has_digits(cell: str) -> bool:
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         # A unit after a heading belongs to it.
-        return re.findall(r"[^\s#]\S*(?:\s+[(\[][^)\]]*[)\]])?", line)
+        return re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", line.lstrip().removeprefix("# "))
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     return [cell.strip().strip("'\u200b") for cell in cells]
 
@@ -93,9 +95,7 @@ def _find_header(path: Path, lines: list[str], names: Sequence[str]) -> tuple[in
 
 def _heads_numbers(lines: list[str], separator: str) -> bool:
     """Whether numbers follow, at once or after a row of units."""
-    rows = (
-        _split(line[:100_000], separator) for line in lines if not line.lstrip().startswith("#")
-    )
+    rows = (_split(line[:100_000], separator) for line in lines if not _COMMENT.match(line))
     filled = (cells for cells in rows if any(cells))
     return any(len(c) > 1 and any(map(_has_digits, c)) for _, c in zip("12", filled, strict=False))
 
@@ -105,7 +105,7 @@ def _rows(
 ) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(lines[start:], start + 1):
         try:
-            cells = [] if line.lstrip().startswith("#") else _split(line, separator)
+            cells = [] if _COMMENT.match(line) else _split(line, separator)
         except csv.Error as error:
             raise InputError(f"{path}: line {number}: {error}; save it as plain CSV") from None
         if any(cells):
