@@ -10,7 +10,10 @@ SUPPORT = {"errors", "machine", "_version"}
 MAY_IMPORT = {
     "models": set(),
     "kernels": set(),
-    "synth": {"models", "kernels", *SUPPORT},
+    "analysis": set(),
+    "reporting": set(),
+    "synth": {"models", "kernels", "reporting", *SUPPORT},
+    "validation": {"models", "kernels", "analysis", "reporting", "synth", "io", *SUPPORT},
     "io": {"models", "kernels", "synth", *SUPPORT},
 }
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tidesynth.synth.case import Case
     from tidesynth.synth.field import Field
     from tidesynth.synth.plan import Plan, generate, prepare
+    from tidesynth.validation.run import validate
 
 __all__ = [
     "Case",
@@ -27,6 +28,7 @@ __all__ = [
     "load_case",
     "prepare",
     "read_field",
+    "validate",
     "write_field",
 ]
 
@@ -39,6 +41,7 @@ _HOMES = {
     "load_case": "io.case",
     "prepare": "synth.plan",
     "read_field": "io.fields",
+    "validate": "validation.run",
     "write_field": "io.fields",
 }
 

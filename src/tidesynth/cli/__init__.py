@@ -15,6 +15,7 @@ import typer
 from tidesynth._version import __version__
 from tidesynth.cli.generate import generate
 from tidesynth.cli.init import init
+from tidesynth.cli.validate import validate
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 app.command()(init)
 app.command()(generate)
+app.command()(validate)
 
 
 def _show_version(asked: bool) -> None:
@@ -42,7 +44,7 @@ def _options(
 ) -> None:
     """Turbulent inflow for tidal turbine load runs.
 
-    Exit status: 0 done, 2 bad input.
+    Exit status: 0 done, 1 validation failed, 2 bad input.
     """
 
 

@@ -37,9 +37,9 @@ def generate(
     from tidesynth.io.case import about, load_case, parse_settings
     from tidesynth.io.staging import check_destination
     from tidesynth.machine import available_memory, format_bytes, select_device
+    from tidesynth.reporting.plain import labelled
     from tidesynth.synth.memory import check_memory
     from tidesynth.synth.plan import Plan
-    from tidesynth.synth.summary import labelled
 
     with bad_input_exits():
         formats = fields.parse_formats(format_lists or ["bts"])

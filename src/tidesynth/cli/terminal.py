@@ -3,13 +3,14 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from tidesynth.errors import InputError
 
-BAD_INPUT = 2
+FAILED, BAD_INPUT = 1, 2
 
 SettingsOption = Annotated[
     list[str] | None,
@@ -20,6 +21,12 @@ FormatsOption = Annotated[
     typer.Option(
         "--format", metavar="LIST", help="Any of bts, wnd, bladed, hawc2, zarr.  [default: bts]"
     ),
+]
+JsonOption = Annotated[
+    Path | None, typer.Option("--json", metavar="FILE", help="Write every result as JSON.")
+]
+ReportOption = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE.html", help="Write a one-page report.")
 ]
 DeviceOption = Annotated[str, typer.Option(metavar="auto|cpu|gpu", help="Where to compute.")]
 ThreadsOption = Annotated[

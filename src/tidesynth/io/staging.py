@@ -34,7 +34,7 @@ class Staging:
         return self._temporary[final]
 
     def write_text(self, final: Path, text: str) -> None:
-        self.path_for(final).write_text(text, encoding="utf-8")
+        self.path_for(final).write_text(text, encoding="utf-8", errors="backslashreplace")
 
     def retire(self, final: Path) -> None:
         """Remove an earlier run's companion file, which would not match the new ones."""

@@ -21,7 +21,8 @@ def defaults_of(case: Case) -> Iterator[str]:
     for prefix, section in case.sections():
         for key, value in section:
             given = key in section.model_fields_set or key in _BOOKKEEPING
-            if given or not isinstance(value, str | float | bool):
+            # The rotor's keys do not affect the field.
+            if given or prefix == "rotor." or not isinstance(value, str | float | bool):
                 continue
             entry = f"{prefix}{key}={value if isinstance(value, str) else json.dumps(value)}"
             name = next((n for n in COMPONENTS if entry.startswith(f"turbulence.{n}.")), None)
@@ -123,13 +124,10 @@ def _geometry_warnings(case: Case) -> Iterator[str]:
             "The hub is not a node, so a load code interpolates there and sees a lower sigma; "
             "use odd grid.ny and grid.nz, with a row at grid.hub_height"
         )
-    if case.rotor:
-        radius = case.rotor.diameter / 2
-        room = min(grid.width / 2, grid.z_top - grid.hub_height, grid.hub_height - grid.z_bottom)
-        if radius > room + 1e-9:
-            yield (
-                f"The rotor (rotor.diameter = {case.rotor.diameter:g} m) does not fit: the grid "
-                f"holds {max(2 * room, 0):g} m about the hub; enlarge grid.width or grid.height"
-            )
+    if case.rotor and case.rotor.diameter > grid.largest_rotor + 1e-9:
+        yield (
+            f"The rotor (rotor.diameter = {case.rotor.diameter:g} m) does not fit: the grid "
+            f"holds {grid.largest_rotor:g} m about the hub; enlarge grid.width or grid.height"
+        )
     if case.synthesis.tower and not grid.tower_points:
         yield "synthesis.tower: no row fits between the grid and the bed, so there are no points"

@@ -41,6 +41,10 @@ class _Section(Schema):
 
 class Rotor(_Section):
     diameter: Positive = Field(description="the rotor's diameter in m")
+    rpm: Annotated[Positive, Field(ge=1e-3, le=1e4)] | None = None
+    blades: Annotated[Integer, Field(ge=1, le=12)] = 3
+    station: Annotated[Positive, Field(le=1)] = 0.75
+    wohler_exponent: Annotated[Real, Field(ge=1, le=30)] = 12.0
 
 
 class Flow(_Section):

@@ -61,6 +61,12 @@ class Grid(Schema):
         return self.z_bottom + np.arange(self.nz) * self.dz
 
     @property
+    def largest_rotor(self) -> float:
+        """The diameter that fits about the hub."""
+        room = min(self.width / 2, self.z_top - self.hub_height, self.hub_height - self.z_bottom)
+        return max(2 * room, 0.0)
+
+    @property
     def tower_points(self) -> int:
         """How many points fit from the bottom row down to the bed, as TurbSim counts them."""
         count = math.floor((self.z_bottom - 1e-4) / self.dz) + 1

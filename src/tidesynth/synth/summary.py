@@ -1,6 +1,5 @@
 """What a run was asked for, what it assumed, and what it achieved."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tidesynth.models._schema import Floats
+from tidesynth.reporting.plain import labelled
 from tidesynth.synth.advice import defaults_of, notes_on, warnings_on
 from tidesynth.synth.case import COMPONENTS, Case
 from tidesynth.synth.target import Target
-
-_WIDTH = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,19 +96,6 @@ class Summary:
                 cells = "".join(f"{sigma[index, row]:>12.4f}" for sigma in columns.values())
                 lines.append(f"  {name if row == rows[-1] else '':<10}{grid.z[row]:>8.4g}{cells}")
         return lines
-
-
-def labelled(label: str, text: str) -> str:
-    """A summary line. Control characters in users' text must not reach the terminal."""
-    plain = "".join(char if char.isprintable() else " " for char in text)
-    return textwrap.fill(
-        plain,
-        _WIDTH,
-        initial_indent=f"{label:<10}",
-        subsequent_indent=" " * 10,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
 
 
 def summarise(target: Target, *, device: str, solvers: Mapping[str, str], memory: int) -> Summary:

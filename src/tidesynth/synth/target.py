@@ -105,13 +105,18 @@ class Target:
             )
         return spectrum * (wanted / np.where(resolved > 0, resolved, 1.0))[:, None]
 
-    def record_variance(self, spectrum: Floats) -> Floats:
-        """Expected variance about the delivered record's own mean, for the clock's frequencies."""
+    @property
+    def record_weights(self) -> Floats:
+        """What a unit of spectrum at each of the clock's frequencies adds to a record's variance."""
         clock = self.case.time
         half_turn = np.pi * clock.frequency * clock.step
         # Of a record cut short, part of each long wave looks like a mean and is removed.
         in_mean = np.sin(clock.steps * half_turn) / (clock.steps * np.sin(half_turn))
-        return (spectrum * (1 - in_mean**2)).sum(axis=-1) * clock.frequency_step
+        return (1 - in_mean**2) * clock.frequency_step
+
+    def record_variance(self, spectrum: Floats) -> Floats:
+        """Expected variance about the delivered record's own mean."""
+        return (spectrum * self.record_weights).sum(axis=-1)
 
     def stress_coherence(self, z: Floats) -> Floats:
         """The coherence of u with w at a point, the same at every frequency, that gives u'w'."""

@@ -1,0 +1,107 @@
+"""What a rotor sees of a plane of velocity (time, z, y), and proxies for its loads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tidesynth.analysis.spectra import Floats
+
+_STATIONS = 12
+_AZIMUTHS = 72
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """Evenly spaced nodes, between which values are bilinear, as load codes take them."""
+
+    y: Floats
+    z: Floats
+
+    def weights(self, y: Floats, z: Floats, shares: Floats) -> Floats:
+        """Node weights (z, y) that give the weighted mean of values at these points."""
+        weights = np.zeros((self.z.size, self.y.size))
+        for row, column, weight in self._corners(y, z):
+            np.add.at(weights, (row, column), weight * shares)
+        return weights / weights.sum()
+
+    def along(self, values: Floats, y: Floats, z: Floats) -> Floats:
+        """Values at moving points, whose first axis is time."""
+        time = np.arange(len(values)).reshape(-1, *[1] * (y.ndim - 1))
+        parts = [values[time, row, column] * weight for row, column, weight in self._corners(y, z)]
+        return np.sum(parts, axis=0)
+
+    def _corners(
+        self, y: Floats, z: Floats
+    ) -> list[tuple[NDArray[np.intp], NDArray[np.intp], Floats]]:
+        sides = []
+        for axis, position in ((self.z, z), (self.y, y)):
+            place = np.interp(position, axis, np.arange(axis.size))
+            below = np.minimum(place.astype(np.intp), axis.size - 2)
+            sides.append([(below, 1 - (place - below)), (below + 1, place - below)])
+        return [(row, column, a * b) for row, a in sides[0] for column, b in sides[1]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rotor:
+    """Centred on y = 0, turning clockwise seen from upstream, with blade 1 up at t = 0."""
+
+    diameter: float
+    hub_height: float
+    rpm: float | None
+    blades: int = 3
+    station: float = 0.75
+    """The share of the radius at which the rotational spectrum is taken."""
+    wohler_exponent: float = 12.0
+
+    @property
+    def _radii(self) -> Floats:
+        return (np.arange(_STATIONS) + 0.5) / _STATIONS * self.diameter / 2
+
+    def disc_weights(self, plane: Plane) -> Floats:
+        """Node weights (z, y) for the mean over the swept area."""
+        azimuth = np.arange(_AZIMUTHS)[:, None] * 2 * np.pi / _AZIMUTHS
+        return plane.weights(*self._position(self._radii, azimuth), self._radii)
+
+    def at_station(self, plane: Plane, u: Floats, step: float) -> Floats:
+        """The speed at each blade's station, as (blade, time)."""
+        radius = np.array(self.station * self.diameter / 2)
+        return plane.along(u, *self._position(radius, self._azimuth(len(u), step))).T
+
+    def load_proxies(
+        self, plane: Plane, u: Floats, step: float, speed: float
+    ) -> tuple[Floats, Floats]:
+        """Thrust (time) and root moment (blade, time), each 1 in a uniform flow of ``speed``.
+
+        Quasi-steady, at a constant thrust coefficient: each blade element carries its annulus's
+        area times u|u|. There is no induction, control or structure.
+        """
+        azimuth = self._azimuth(len(u), step)[..., None]
+        ratio = plane.along(u, *self._position(self._radii, azimuth)) / speed
+        pressure, area = ratio * np.abs(ratio), self._radii
+        thrust = (pressure @ area).mean(axis=1) / area.sum()
+        return thrust, (pressure @ (area * self._radii)).T / (area @ self._radii)
+
+    def _azimuth(self, steps: int, step: float) -> Floats:
+        assert self.rpm is not None
+        turns = np.arange(steps)[:, None] * step * self.rpm / 60
+        return 2 * np.pi * (turns + np.arange(self.blades) / self.blades)
+
+    def _position(self, radius: Floats, azimuth: Floats) -> tuple[Floats, Floats]:
+        return -radius * np.sin(azimuth), self.hub_height + radius * np.cos(azimuth)
+
+
+def damage_equivalent_range(load: Floats, step: float, exponent: float) -> float:
+    """The range that, repeated at 1 Hz, does the damage of the rainflow-counted load.
+
+    (sum of n R^m / (f T))^(1/m), with residual half cycles (Naberezhnykh 2023, equation 2.19).
+    """
+    import rainflow
+
+    cycles = np.array(
+        [(size, count) for size, _, count, _, _ in rainflow.extract_cycles(load.tolist())]
+    )
+    if not cycles.size or (largest := cycles[:, 0].max()) == 0:
+        return 0.0
+    damage = cycles[:, 1] @ (cycles[:, 0] / largest) ** exponent
+    return float(largest * (damage / (load.size * step)) ** (1 / exponent))

@@ -1,0 +1,118 @@
+"""Spectra and coherence of records, and what their estimates come to for a known process.
+
+Time and frequency are the last axis. Spectra are one-sided, per Hz.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+
+# Kolmogorov's constant for one-dimensional spectra, across the flow and along it.
+_ACROSS, _ALONG = 0.69, 0.69 * 3 / 4
+_HANN_POWER = 3 / 8
+# Tapering correlates neighbouring frequencies, so a sum over them varies this much more.
+_HANN_INFLATION = 35 / 18
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Periodograms of records of ``steps`` samples, ``step`` seconds apart.
+
+    A record that loops leaks nothing and is transformed as it is. Any other gets a Hann taper.
+    """
+
+    steps: int
+    step: float
+    periodic: bool = False
+
+    @property
+    def _bins(self) -> slice:
+        # Under a taper, removing the mean disturbs the first frequency too.
+        return slice(1 if self.periodic else 2, (self.steps + 1) // 2)
+
+    @property
+    def frequency(self) -> Floats:
+        return np.arange(self._bins.start, self._bins.stop) / (self.steps * self.step)
+
+    @property
+    def inflation(self) -> float:
+        """How many neighbouring frequencies are worth one independent one."""
+        return 1.0 if self.periodic else _HANN_INFLATION
+
+    @cached_property
+    def taper(self) -> Floats:
+        """Scaled to a mean square of one."""
+        if self.periodic:
+            return np.ones(self.steps)
+        return np.sin(np.pi * np.arange(self.steps) / self.steps) ** 2 / math.sqrt(_HANN_POWER)
+
+    def transform(self, fluctuation: Floats) -> NDArray[np.complexfloating[Any, Any]]:
+        """Fourier coefficients whose squared magnitude is the spectrum."""
+        weights = self.taper * math.sqrt(2 * self.step / self.steps)
+        return fft.rfft(fluctuation * weights.astype(fluctuation.dtype))[..., self._bins]
+
+    def expected(self, covariance: Floats) -> Floats:
+        """The mean periodogram of a process with this (even) covariance at lags 0, 1, ..."""
+        if self.periodic:
+            return 2 * self.step * fft.rfft(covariance[..., : self.steps]).real[..., self._bins]
+        overlap = fft.irfft(np.abs(fft.rfft(self.taper, 2 * self.steps)) ** 2)[: self.steps]
+        seen = covariance[..., : self.steps] * overlap / self.steps
+        return 2 * self.step * (2 * fft.rfft(seen).real - seen[..., :1])[..., self._bins]
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """Runs of neighbouring frequencies, evenly spaced on a log axis where there are enough."""
+
+    frequency: Floats
+    ratio: float = 1.6
+    narrowest: int = 2
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        spacing, edges = self.frequency[1] - self.frequency[0], [0]
+        while edges[-1] < self.frequency.size:
+            width = round(self.frequency[edges[-1]] * (self.ratio - 1) / spacing)
+            edges.append(edges[-1] + max(self.narrowest, width))
+        # A stub at the end joins the band before it.
+        if len(edges) > 2 and self.frequency.size - edges[-2] < (edges[-1] - edges[-2]) / 2:
+            del edges[-2]
+        edges[-1] = self.frequency.size
+        return [slice(edges[i], edges[i + 1]) for i in range(len(edges) - 1)]
+
+    @property
+    def counts(self) -> NDArray[np.intp]:
+        return np.array([band.stop - band.start for band in self.slices])
+
+    @property
+    def centres(self) -> Floats:
+        return self.mean(self.frequency)
+
+    def mean(self, values: Floats) -> Floats:
+        starts = [band.start for band in self.slices]
+        return np.add.reduceat(values, starts, axis=-1, dtype=float) / self.counts
+
+
+def cospectrum(first: NDArray[Any], second: NDArray[Any]) -> Floats:
+    """The in-phase part of the cross-spectrum of two transforms.
+
+    Coherence made from it can be negative, so unlike the magnitude it is not biased upward by
+    noise, and it can be pooled over pairs and records.
+    """
+    return first.real * second.real + first.imag * second.imag
+
+
+def dissipation_rate(compensated: Floats, speed: Floats | float, along_flow: bool) -> Floats:
+    """In m^2/s^3, from the inertial range's level S f^(5/3), by Taylor's hypothesis.
+
+    S = a e^(2/3) (U / 2 pi)^(2/3) f^(-5/3).
+    """
+    level = np.maximum(compensated, 0.0) / (_ALONG if along_flow else _ACROSS)
+    return level**1.5 * 2 * np.pi / np.where(np.asarray(speed) > 0, speed, np.nan)

@@ -1,0 +1,1 @@
+"""Fields against their case or a site."""

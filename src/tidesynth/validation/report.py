@@ -1,0 +1,215 @@
+"""The validation report: verdict first, then the evidence."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tidesynth._version import __version__
+from tidesynth.analysis.spectra import Floats
+from tidesynth.reporting.page import BAND, FAILED, MEASURED, SERIES, TARGET, Page, panels
+from tidesynth.synth.case import COMPONENTS
+from tidesynth.validation.check import Check
+from tidesynth.validation.result import HEADINGS, Validation
+
+_Checks = Mapping[tuple[str, str], Check]
+
+_LEGEND = (
+    "Dots are measured, lines are targets, shading is the band, and red crosses are outside it."
+)
+_METHOD = (
+    "Every statistic was measured from the files, pooled over columns and seeds. Targets come from "
+    "the models' formulas, put through the same estimators as the data, so that a short record's "
+    "bias is in both. Bands are the sampling error of a Gaussian process with the target's spectra "
+    "and coherence, for this record length and number of seeds, widened for the number of checks so "
+    "that correct fields fail less than 1 run in 100. They also allow for 16-bit rounding, 0.5 % in "
+    "variance for rounded constants, and 0.001 in coherence. A pass means that no difference was "
+    "found at this sample size: the width of each band shows how large a difference could be missed."
+)
+# Statistic, its check, and its label.
+_PROFILES = [
+    ("mean_u", ("mean", "u"), "mean u, m/s"),
+    *((f"sigma_{c}", ("sigma", c), f"sigma {c}, m/s") for c in COMPONENTS),
+    ("tke", ("TKE", ""), "TKE, m²/s²"),
+    *((f"length_{c}", ("length scale", c), f"length scale {c}, m") for c in COMPONENTS),
+    ("intensity_u", ("", ""), "intensity u"),
+    ("stress_uw", ("stress", "uw"), "stress u'w', m²/s²"),
+    ("anisotropy", ("anisotropy", ""), "anisotropy ww / (uu + vv)"),
+    ("dissipation_u", ("dissipation from", "u"), "dissipation from u, m²/s³"),
+]
+
+
+def render(result: Validation) -> str:
+    name = result.case.name if result.case else ""
+    page = Page(f"Inflow validation: {name}" if name else "Inflow validation")
+    page.banner(result.verdict, result.passed if result.checks else None)
+    page.bullets(f"Likely cause: {cause}." for cause in result.causes)
+    page.paragraph(
+        f"{len(result.fields)} field(s) of {result._outline}. Measured by tidesynth {__version__}."
+    )
+    page.bullets(f"{note}." for note in result.notes)
+    page.bullets(
+        f"Assumed in the case: {text}" for text in (result.case.assumed if result.case else ())
+    )
+
+    if result.checks:
+        page.heading("Checks")
+        page.paragraph(
+            "Each line shows the point nearest to, or furthest beyond, its limit. Failures come first."
+        )
+        ordered = sorted(result.checks, key=lambda check: check.passed)
+        page.table(
+            [HEADINGS, *(check.cells() for check in ordered)], range(1, len(result.failed) + 1)
+        )
+    page.heading("Statistics")
+    page.table(result._overview())
+    _add_figures(page, result)
+
+    page.heading("Method and inputs")
+    page.paragraph(_METHOD)
+    page.folded("Fields", "\n".join(result.fields))
+    if result.case:
+        page.folded("Case", json.dumps(result.case.to_dict(), indent=1, ensure_ascii=False))
+    return str(page)
+
+
+def _add_figures(page: Page, result: Validation) -> None:
+    data = result._statistics.to_dict()
+    checks = {(c.quantity, c.component): c for c in result.checks if c.against == "case"}
+    legend = _LEGEND if checks else "Dots are measured."
+    page.heading("Profiles")
+    page.figure(_profiles(data, checks), f"Profiles against height above the bed. {legend}")
+    page.heading("Spectra")
+    rows = result._statistics.survey.key_rows
+    page.figure(
+        _spectra(data, checks, rows), f"Band means of the spectrum, times frequency. {legend}"
+    )
+    page.heading("Coherence")
+    caption = f"Co-coherence (the root, not the square), pooled over all pairs at each separation. {legend}"
+    page.figure(_coherence(data, checks), caption)
+    if rotor := data["rotor"]:
+        page.heading("What the rotor sees")
+        page.bullets(f"{line}." for line in result._rotor_lines())
+        if rotor["rpm"]:
+            caption = f"Speed at {rotor['station']:.0%} of the radius, shear included. Lines mark multiples of 1P."
+            page.figure(_rotational(rotor), caption)
+    page.heading("Slices")
+    page.figure(_slices(result), "Total velocity in the first field, in m/s.")
+
+
+def draw_check(axes: Any, along: Floats, check: Check, index: Any, **style: Any) -> None:
+    """One line of a check. ``upright`` puts ``along`` on the vertical axis."""
+    upright, scale, colour = style.get("upright"), style.get("scale", 1.0), style.get("colour")
+    target, measured, low, high = (
+        values[index] * scale for values in (check.target, check.measured, check.low, check.high)
+    )
+    outside = check.strain[index] > 1
+
+    def plot(where: Floats, values: Floats, *marks: str, **more: Any) -> None:
+        axes.plot(*((values, where) if upright else (where, values)), *marks, **more)
+
+    fill = axes.fill_betweenx if upright else axes.fill_between
+    fill(along, low, high, color=colour or BAND, alpha=0.18 if colour else 0.8, linewidth=0)
+    plot(along, target, color=colour or TARGET, linewidth=1)
+    plot(along, measured, ".", color=colour or MEASURED, label=style.get("label"))
+    plot(along[outside], measured[outside], "x", color=FAILED)
+
+
+def _profiles(data: dict[str, Any], checks: _Checks) -> Figure:
+    figure, axes = panels(3, 4, sharey=True)
+    for each, (key, check_key, label) in zip(axes.flat, _PROFILES, strict=True):
+        if check := checks.get(check_key):
+            draw_check(each, data["z"], check, np.s_[:], upright=True)
+        else:
+            each.plot(data[key], data["z"], ".", color=MEASURED)
+        if not key.startswith(("mean", "stress")):
+            each.set_xlim(0, 1.1 * each.get_xlim()[1])
+        each.set_xlabel(label)
+        each.locator_params(axis="x", nbins=4)
+    for each in axes[:, 0]:
+        each.set_ylabel("z, m")
+    return figure
+
+
+def _spectra(data: dict[str, Any], checks: _Checks, rows: list[int]) -> Figure:
+    figure, axes = panels(len(rows), 3, height=2.4, sharex=True)
+    frequency = data["frequency"]
+    for line, row in zip(axes, reversed(rows), strict=True):
+        for each, name in zip(line, COMPONENTS, strict=True):
+            values = frequency * data[f"spectrum_{name}"][row]
+            if check := checks.get(("spectrum", name)):
+                draw_check(each, frequency, check, row, scale=frequency)
+                values = np.append(values, frequency * check.target[row])
+            else:
+                each.plot(frequency, values, ".-", color=MEASURED)
+            each.set(xscale="log", title=f"{name} at z = {data['z'][row]:.4g} m")
+            if values.min() > 0:
+                each.set(yscale="log", ylim=(values.min() / 3, values.max() * 3))
+        line[0].set_ylabel("f S, m²/s²")
+    for each in axes[-1]:
+        each.set_xlabel("frequency, Hz")
+    return figure
+
+
+def _coherence(data: dict[str, Any], checks: _Checks) -> Figure:
+    figure, axes = panels(2, 3, sharex=True, sharey=True)
+    for line, direction in zip(axes, ("lateral", "vertical"), strict=True):
+        pairs = [pair for pair in data["coherence"] if pair["direction"] == direction]
+        for each, name in zip(line, COMPONENTS, strict=True):
+            for index, (pair, colour) in enumerate(zip(pairs, SERIES, strict=False)):
+                label = f"{pair['separation']:.3g} m"
+                if check := checks.get((f"{direction} coherence", name)):
+                    draw_check(each, data["frequency"], check, index, colour=colour, label=label)
+                else:
+                    each.plot(data["frequency"], pair[name], ".-", color=colour, label=label)
+            each.set(xscale="log", ylim=(-0.3, 1.05), title=f"{name}, {direction}")
+        line[0].set_ylabel("coherence")
+        line[0].legend(fontsize=8)
+    for each in axes[-1]:
+        each.set_xlabel("frequency, Hz")
+    return figure
+
+
+def _rotational(rotor: dict[str, Any]) -> Figure:
+    figure, axes = panels(1, 1, height=3.4)
+    each, frequency = axes[0, 0], rotor["rotational_frequency"]
+    for multiple in (1, 2, 3):
+        each.axvline(multiple * rotor["rpm"] / 60, color=BAND)
+        each.annotate(
+            f" {multiple}P",
+            (multiple * rotor["rpm"] / 60, 0.94),
+            xycoords=("data", "axes fraction"),
+        )
+    each.plot(frequency, rotor["rotational_spectrum"], color=MEASURED, label="on a blade")
+    each.plot(frequency, rotor["fixed_spectrum"], color=SERIES[1], label="at a fixed point")
+    each.set(xscale="log", xlabel="frequency, Hz", ylabel="S, m²/s")
+    if rotor["fixed_spectrum"].min() > 0:
+        each.set_yscale("log")
+    each.legend()
+    return figure
+
+
+def _slices(result: Validation) -> Figure:
+    survey, slices = result._statistics.survey, result._slices
+    figure, axes = panels(3, 3, height=2.4, width_ratios=[1, 1.7, 1.7])
+    y, z, time = (
+        survey.grid.y,
+        survey.grid.z,
+        np.arange(slices.along.shape[1]) * survey.estimator.step,
+    )
+    for index, (line, name) in enumerate(zip(axes, COMPONENTS, strict=True)):
+        cuts = [
+            (y, z, slices.across[index], "y, m", "z, m", "from upstream, t = 0"),
+            (time, z, slices.along[index].T, "t, s", "z, m", "middle column"),
+            (time, y, slices.level[index].T, "t, s", "y, m", "hub row"),
+        ]
+        low, high = np.percentile(slices.along[index], [0.5, 99.5])
+        for each, (across, up, values, x_label, y_label, title) in zip(line, cuts, strict=True):
+            mesh = each.pcolormesh(across, up, values, vmin=low, vmax=high, shading="nearest")
+            each.set(xlabel=x_label, ylabel=y_label, title=f"{name}, {title}")
+            each.grid(False)
+        line[0].invert_xaxis()  # y is to the left
+        figure.colorbar(mesh, ax=line[-1])
+    return figure

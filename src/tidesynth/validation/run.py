@@ -1,0 +1,205 @@
+"""Validation from start to finish."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+
+from tidesynth.analysis.rotor import Rotor
+from tidesynth.analysis.spectra import Estimator
+from tidesynth.errors import InputError
+from tidesynth.io.case import load_case
+from tidesynth.machine import select_device
+from tidesynth.synth import case as schema
+from tidesynth.synth.case import Case
+from tidesynth.synth.field import Field
+from tidesynth.synth.keys import checked, given_keys
+from tidesynth.synth.target import Target
+from tidesynth.validation.case_checks import CaseChecks
+from tidesynth.validation.causes import likely_causes
+from tidesynth.validation.measure import Sums, Survey
+from tidesynth.validation.result import Slices, Validation
+from tidesynth.validation.sources import Repeats, Source, named_fields, outline
+from tidesynth.validation.statistics import Statistics
+
+_FEWEST_STEPS = 16
+_FEWEST_STEPS_A_TURN = 8
+
+
+def validate(
+    fields: Source | Iterable[Source],
+    case: Case | str | PathLike[str] | None = None,
+    *,
+    rotor: dict[str, float] | None = None,
+    threads: int | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Validation:
+    """Re-measure fields, one at a time, and compare them with a case.
+
+    ``fields`` are paths, folders or ``Field`` objects: seeds of one case. The case defaults to
+    the one stored with the first. With none, the result only reports statistics. ``rotor`` gives
+    or overrides the keys of the case's ``[rotor]``. ``progress`` is told each field's name.
+    """
+    device = select_device("cpu", threads)
+    given = case if case is None or isinstance(case, Case) else load_case(case)
+    names: list[str] = []
+    totals: Sums = {}
+    repeats, repeated, setting = Repeats(), [], None
+    for name, field in named_fields(fields):
+        if earlier := repeats.earlier(name, field):
+            repeated.append(f"{name} repeats {earlier}")
+        else:
+            setting = setting or _Setting.of(name, field, given, rotor or {})
+            setting.admit(name, field, check_case=given is None)
+            sums = setting.survey.measure(field, device)
+            if not np.isfinite(sums["variance"]).all():
+                raise InputError(f"{name}: holds NaN or infinite velocity; generate it again")
+            totals = {key: totals.get(key, 0.0) + value for key, value in sums.items()}
+            names.append(name)
+        del field  # so that two are never in memory together
+        if progress:
+            progress(name)
+    if setting is None:
+        raise InputError("fields: none given; name .bts, .wnd, .hawc or .zarr files, or a folder")
+
+    means = {key: total / len(names) for key, total in totals.items()}
+    statistics = Statistics(setting.survey, means, len(names))
+    notes = list(setting.notes)
+    if repeated:
+        notes.append(f"{len(repeated)} repeated field(s) were left out; for one, {repeated[0]}")
+    checks, causes = [], []
+    if setting.target:
+        source = CaseChecks(setting.target, statistics)
+        checks = [check for check in source if check.judged.any()]
+        causes = list(likely_causes(source, checks))
+        notes += _unjudged_notes(source)
+    return Validation(
+        case=setting.case,
+        fields=tuple(names),
+        checks=tuple(checks),
+        causes=tuple(causes),
+        notes=tuple(notes),
+        _statistics=statistics,
+        _outline=setting.outline,
+        _slices=setting.slices,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Setting:
+    """What the first field settles for the rest."""
+
+    name: str
+    outline: str
+    case: Case | None
+    target: Target | None
+    survey: Survey
+    slices: Slices
+    notes: list[str]
+
+    @classmethod
+    def of(cls, name: str, field: Field, case: Case | None, rotor: dict[str, float]) -> "_Setting":
+        case, steps, notes = case or field.case, len(field.u), []
+        if steps < _FEWEST_STEPS:
+            raise InputError(f"{name}: has {steps} steps; validation needs {_FEWEST_STEPS} or more")
+        target = rotation = None
+        if case:
+            clock = {"duration": steps * field.step, "step": field.step, "periodic": field.periodic}
+            target = Target(case.updated({f"time.{key}": value for key, value in clock.items()}))
+            if case.flow.upflow or target.direction(field.z).any():
+                rotation = target.rotation(field.z)
+            notes += _layout_notes(case, field)
+        else:
+            notes.append("With no case, components are along the grid's axes and nothing is judged")
+        survey = Survey(
+            grid=field.grid,
+            estimator=Estimator(steps, field.step, field.periodic),
+            speed=field.speed,
+            rotation=rotation,
+            rotor=_rotor(field, case, rotor, notes),
+        )
+        slices = Slices.of(field, survey.hub_row)
+        return cls(
+            name=name,
+            outline=outline(field),
+            case=case,
+            target=target,
+            survey=survey,
+            slices=slices,
+            notes=notes,
+        )
+
+    def admit(self, name: str, field: Field, check_case: bool) -> None:
+        if outline(field) != self.outline:
+            raise InputError(
+                f"{name}: is on a different grid or clock from {self.name}: it has "
+                f"{outline(field)}, against {self.outline}; validate them separately"
+            )
+        if check_case and self.case and field.case and _physics(field.case) != _physics(self.case):
+            raise InputError(
+                f"{name}: was made from a different case than {self.name}; validate them "
+                "separately, or give --case"
+            )
+
+
+def _physics(case: Case) -> dict[str, object]:
+    return {key: case.to_dict()[key] for key in ("flow", "turbulence")}
+
+
+def _layout_notes(case: Case, field: Field) -> list[str]:
+    ours, theirs = field.grid, case.grid
+    sizes = [
+        [grid.ny, grid.nz, grid.width, grid.height, grid.z_bottom, grid.hub_height, steps, step]
+        for grid, steps, step in (
+            (ours, len(field.u), field.step),
+            (theirs, case.time.steps, case.time.step),
+        )
+    ]
+    if (
+        np.allclose(sizes[0], sizes[1], rtol=1e-4, atol=1e-3)
+        and field.periodic == case.time.periodic
+    ):
+        return []
+    return [
+        "The fields' grid or clock is not the case's. The case's flow and turbulence were "
+        "evaluated at the fields' own heights and frequencies"
+    ]
+
+
+def _rotor(
+    field: Field, case: Case | None, asked: dict[str, float], notes: list[str]
+) -> Rotor | None:
+    keys = (given_keys(case.rotor) if case and case.rotor else {}) | asked
+    if not keys:
+        return None
+    try:
+        rotor = checked(schema.Rotor, keys)
+    except InputError as error:
+        raise InputError(f"rotor.{error}") from None
+    if rotor.diameter > field.grid.largest_rotor + 1e-3:
+        problem = f"{rotor.diameter:g} m does not fit the grid, which holds {field.grid.largest_rotor:g} m"
+        if asked:
+            raise InputError(f"rotor.diameter: {problem}; give a smaller one")
+        notes.append(f"The rotor is left out: {problem}")
+        return None
+    if rotor.rpm and 60 / rotor.rpm / field.step < _FEWEST_STEPS_A_TURN:
+        notes.append(
+            f"The rotor turns in under {_FEWEST_STEPS_A_TURN} steps, so its spectrum and load "
+            "proxies are aliased; use a shorter time step"
+        )
+    return Rotor(hub_height=field.grid.hub_height, **dict(rotor))
+
+
+def _unjudged_notes(source: CaseChecks) -> list[str]:
+    notes = []
+    for theory in source.theories:
+        if theory.unrealisable.any():
+            bands = theory.survey.bands
+            top = bands.frequency[bands.slices[np.flatnonzero(theory.unrealisable)[-1]]][-1]
+            notes.append(
+                f"Coherence of {theory.component} is not judged in {theory.unrealisable.sum()} of "
+                f"{len(bands.slices)} bands, up to {top:.3g} Hz: the case's model is not positive "
+                "definite there, so no field can have it"
+            )
+    return notes
