@@ -6,6 +6,7 @@ from cases import for_all, iec, small, von_karman
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tidesynth import generate
 from tidesynth.kernels.device import Device
 from tidesynth.kernels.solver import split_into_bands
 from tidesynth.synth.coupling import couplings, synthesis_lattice
@@ -107,6 +108,13 @@ def test_implied_coherence_against_the_formula_typed_out(solver):
 )
 def test_any_grid_and_model(grid, coherence, solver, duration):
     assert_exact_unless_indefinite(on_grid(grid, coherence, solver, duration))
+
+
+@pytest.mark.parametrize(("size", "length"), [(1, 5), (24, 25)])
+def test_a_valid_smooth_model_is_met_on_a_grid_too_large_for_the_dense_fallback(size, length):
+    case = on_grid((51, 51, size, size), "none", "plane", duration=600)
+    case = case.updated({"turbulence.u.coherence": von_karman(length, length)})
+    assert not generate(case.updated({"time.step": 40})).summary.repairs
 
 
 def nearest_by_alternating_projections(matrix):

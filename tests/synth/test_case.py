@@ -29,6 +29,7 @@ BAD = [
     ({"flow.profile": "log"}, r"flow.profile.roughness: missing"),
     ({"flow.profile.exponent": 7}, r"flow.profile.exponent: .*0.1429"),
     ({"flow.profile": {"model": "polynomial", "coefficients": [-9, 1]}}, r"flow.profile: .*z = 7"),
+    ({"turbulence.stres_uw": None}, r"stres_uw: unknown key.*stress_uw"),
     ({"flow.veer": 5}, r"flow.veer: .*veer_rate"),
     ({"grid.ny": True}, r"grid.ny: must be a number"),
     ({"grid.ny": 3.5}, r"grid.ny: .*integer"),

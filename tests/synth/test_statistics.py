@@ -112,11 +112,11 @@ def test_only_a_periodic_record_joins_up():
 def test_an_absolute_spectrum_sets_its_own_sigma():
     spectrum = {"model": "filipot", "a": 400, "b": 4, "n": 2}
     changes = {"turbulence.u": {"spectrum": spectrum, "coherence": "none"}}
-    field = generate(small(changes | {"turbulence.scaling": "none"}))
+    field = generate(small(changes))
     f = np.arange(1, 120) / 60
     periodogram = 2 * 0.25 / 240 * np.abs(np.fft.rfft(field.u[:, 1, 1])[1:120]) ** 2
     np.testing.assert_allclose(periodogram, 1 / (400 * f**2 + 4), rtol=1e-3)
-    assert field.summary.target_sigma[0, 0] ** 2 == pytest.approx(np.pi / 2 / 40)
+    assert field.summary.target_sigma[0, 0] ** 2 == pytest.approx((1 / (400 * f**2 + 4)).sum() / 60)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis.spectra import Floats, mean_cospectrum
 
 
 def autocovariance(fluctuation: Floats, periodic: bool) -> Floats:
@@ -12,7 +12,7 @@ def autocovariance(fluctuation: Floats, periodic: bool) -> Floats:
     steps = fluctuation.shape[-1]
     padded = steps if periodic else fft.next_fast_len(2 * steps, real=True)
     transform = fft.rfft(fluctuation, padded)
-    power = (transform.real**2 + transform.imag**2).mean(axis=-2, dtype=float)
+    power = mean_cospectrum(transform, transform)
     return fft.irfft(power, padded)[..., :steps] / steps
 
 

@@ -27,7 +27,7 @@ def quadratic_band(means: Floats, shapes: Floats, risk: float) -> tuple[Floats, 
     """
     means, shapes = np.broadcast_arrays(means, shapes)
     spread = np.sqrt((means**2 / shapes).sum(axis=-1))
-    scales = means / shapes / np.where(spread > 0, spread, 1.0)[..., None]
+    scales: Floats = means / shapes / np.where(spread > 0, spread, 1.0)[..., None]
     if scales.shape[-1] > _EXACT_TERMS:
         largest = np.argpartition(-np.abs(scales), _EXACT_TERMS, axis=-1)[..., :_EXACT_TERMS]
         scales, shapes = (np.take_along_axis(a, largest, axis=-1) for a in (scales, shapes))

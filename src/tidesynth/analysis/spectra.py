@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -107,6 +108,22 @@ def cospectrum(first: NDArray[Any], second: NDArray[Any]) -> Floats:
     noise, and it can be pooled over pairs and records.
     """
     return first.real * second.real + first.imag * second.imag
+
+
+def mean_cospectrum(first: NDArray[Any], second: NDArray[Any]) -> Floats:
+    """:func:`cospectrum` averaged over the second-last axis, without its large temporaries."""
+    parts = [each.view(each.real.dtype) for each in (first, second)]
+    sums = np.einsum("...pf,...pf->...f", *parts)
+    return (sums[..., 0::2] + sums[..., 1::2]).astype(float) / first.shape[-2]
+
+
+def welch(series: Floats, step: float, segment: int) -> tuple[Floats, Floats]:
+    """Frequencies, and the mean spectrum of half-overlapping segments of every series."""
+    estimator = Estimator(segment, step)
+    pieces = sliding_window_view(series, segment, axis=-1)[..., :: segment // 2, :]
+    pieces = pieces.reshape(-1, segment)
+    transform = estimator.transform(pieces - pieces.mean(axis=-1, keepdims=True))
+    return estimator.frequency, mean_cospectrum(transform, transform)
 
 
 def dissipation_rate(compensated: Floats, speed: Floats | float, along_flow: bool) -> Floats:

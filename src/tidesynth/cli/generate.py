@@ -38,7 +38,7 @@ def generate(
     from tidesynth.io.staging import check_destination
     from tidesynth.machine import available_memory, format_bytes, select_device
     from tidesynth.reporting.plain import labelled
-    from tidesynth.synth.memory import check_memory
+    from tidesynth.synth.memory import check_memory, memory_needed
     from tidesynth.synth.plan import Plan
 
     with bad_input_exits():
@@ -48,12 +48,14 @@ def generate(
         changes |= {"synthesis.tower": True} if tower else {}
         case = load_case(case_path, changes)
         chosen, disk = select_device(device, threads), fields.disk_needed(case, formats)
+        copies = fields.copies_needed(case, formats)
         with about(case_path):
-            check_memory(case, chosen)
+            check_memory(case, chosen, copies)
             free = check_destination(folder, disk)
             plan = Plan(case, chosen, factor_memory=0)
         if dry_run:
-            memory = f"{format_bytes(plan.summary.memory)} of {format_bytes(available_memory())}"
+            needed = memory_needed(case, chosen, copies)
+            memory = f"{format_bytes(needed)} of {format_bytes(available_memory())}"
             typer.echo(plan.summary)
             typer.echo(labelled("Memory", f"about {memory} available"))
             room = f"{format_bytes(disk)} of {format_bytes(free)}"

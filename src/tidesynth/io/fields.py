@@ -130,6 +130,12 @@ def disk_needed(case: Case, formats: Iterable[str]) -> int:
     return total
 
 
+def copies_needed(case: Case, formats: Iterable[str]) -> int:
+    """How many copies of the field writing holds in memory: one, to turn it into Bladed's axes."""
+    flow = case.flow
+    return int("bladed" in formats and bool(flow.yaw or flow.upflow or flow.veer))
+
+
 def _known_format(word: str) -> str:
     name = word.strip().lower().lstrip(".")
     if name not in FORMATS:

@@ -15,7 +15,7 @@ class Result(Protocol):
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Refuse, before the work starts, an output that cannot be written or would replace an input."""
+    """Refuse, before the work, an output that cannot be written or would replace an input."""
     taken = {path.resolve() for path in inputs if path}
     for path in filter(None, outputs):
         if path.resolve() in taken:

@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
 _COMMENT = re.compile(r"\s*#(?![A-Z/0#]+[!?]?\s*[,;|\t ]\s*[-+.\d#]).*")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 # Units that would be wrong by a factor if read as SI.
-_NOT_SI = re.compile(r"\b(cm|mm|km|ft|feet|in|kn|kt|kts|knots?|mph|rad/s)\b")
+_NOT_SI = re.compile(r"(?<![a-z])(cm|mm|km|ft|feet|in|kn|kts?|knots?|mph|rad(ians?)?|khz)(?![a-z])")
 
 
 def read_columns(path: Path, names: Sequence[str]) -> list[list[float]]:
@@ -42,6 +42,11 @@ def read_columns(path: Path, names: Sequence[str]) -> list[list[float]]:
             raise InputError(
                 f"{path}: line {line}: has {len(cells)} cells under {len(header)} headings; "
                 "if commas are decimal marks, separate the columns with semicolons"
+            )
+        if separator == " " and len(cells) < len(header) and (rows or _has_digits(cells[0])):
+            raise InputError(
+                f"{path}: line {line}: has {len(cells)} cells under {len(header)} headings, and "
+                "spaces do not show which is empty; fill it or remove the row"
             )
         chosen = [cells[at] if at < len(cells) else "" for at in places]
         if not rows and all(cell and not _has_digits(cell) for cell in chosen):
@@ -127,8 +132,10 @@ def _check_decimal_mark(path: Path, rows: list[tuple[int, list[str]]], separator
 
 
 def _column(path: Path, name: str, unit: str, cells: list[tuple[int, str]]) -> list[float]:
-    if _NOT_SI.search(unit.lower()):
-        raise InputError(f"{path}: column {name!r} is in {unit}; convert it to m, s and Hz")
+    if _NOT_SI.search(re.sub(r"^in\s", "", unit.lower())):
+        raise InputError(
+            f"{path}: column {name!r} is in {unit}; convert it to m, s, Hz and degrees"
+        )
     values = []
     for line, cell in cells:
         text = cell.replace("\u2212", "-").removesuffix("%").strip()

@@ -33,8 +33,11 @@ TOLERANCE = 1e-3
 # A short ring swaps one negligible value for another, so twice this must be within tolerance.
 _NEGLIGIBLE = 4e-4
 _RING_GROWTH = (1.25, 1.5, 2, 3, 5)
-_REPAIR_GROWTH = 1.5
-_LARGEST_DENSE_FALLBACK = 2500
+_REPAIR_GROWTH = (1.5, 3, 6)
+_ACCEPTED = 0.9 * TOLERANCE
+# A repair larger than this is the model's doing, not a short ring's.
+_LARGEST_RING_ERROR = 0.1
+LARGEST_DENSE_FALLBACK = 2500
 _CORNER = 12
 # Float64 copies of the blocks that are alive at once, with the model's temporaries.
 _BYTES_PER_ENTRY = 40
@@ -118,9 +121,7 @@ class Solver:
             band = np.concatenate(failed)
             if not band.size:
                 return
-        layout = self._layout(*(self._grown(n, _REPAIR_GROWTH) for n in self._sides))
-        for bins in self._blocks_of(band, layout):
-            yield from self._last_resort(layout, bins)
+        yield from self._last_resort(band)
 
     @property
     def _sides(self) -> tuple[int, int]:
@@ -184,22 +185,33 @@ class Solver:
             roots = roots.take(self.device.put(np.flatnonzero(keep)), axis=0)
         return Factor(bins[keep], self.lattice, layout, layout.pack(roots, self.dtype))
 
-    def _last_resort(self, layout: Layout, bins: Bins) -> Iterator[Factor]:
-        """Repair the matrix, unless the change matters and only the ring was at fault."""
-        table = layout.table(self.coherence, self.frequency[bins])
-        weights = self.device.put(layout.weights())
-        roots = nearest_valid_roots(self.device, layout.blocks(table), weights)
-        misfit = self.device.get(layout.misfit(roots, table))
-        repaired = np.ones(bins.size, dtype=bool)
-        if self.method != "dense" and math.prod(self._sides) <= _LARGEST_DENSE_FALLBACK:
-            for factor in self._dense_factors(bins[misfit > 0.9 * TOLERANCE]):
-                repaired &= ~np.isin(bins, factor.bins)
-                yield factor
-        if repair := self._factor(layout, bins, roots, repaired):
-            yield replace(repair, misfit=misfit[repaired])
+    def _last_resort(self, band: Bins) -> Iterator[Factor]:
+        """Repair the matrices, on longer rings for as long as the ring may be what is at fault."""
+        earlier = np.full(self.frequency.size, np.inf)
+        for growth in _REPAIR_GROWTH:
+            layout = self._layout(*(self._grown(n, growth) for n in self._sides))
+            weights, unsettled = self.device.put(layout.weights()), [band[:0]]
+            for bins in self._blocks_of(band, layout):
+                table = layout.table(self.coherence, self.frequency[bins])
+                roots = nearest_valid_roots(self.device, layout.blocks(table), weights)
+                misfit = self.device.get(layout.misfit(roots, table))
+                shrinking = misfit < np.minimum(0.7 * earlier[bins], _LARGEST_RING_ERROR)
+                retry = shrinking & (misfit > _ACCEPTED) & (growth != _REPAIR_GROWTH[-1])
+                retry &= self.method != "dense"
+                earlier[bins] = misfit
+                unsettled.append(bins[retry])
+                repaired = ~retry
+                for factor in self._dense_factors(bins[repaired & (misfit > _ACCEPTED)]):
+                    repaired &= ~np.isin(bins, factor.bins)
+                    yield factor
+                if repair := self._factor(layout, bins, roots, repaired):
+                    yield replace(repair, misfit=misfit[repaired])
+            band = np.concatenate(unsettled)
 
     def _dense_factors(self, bins: Bins) -> Iterator[Factor]:
         """Exact factors where they exist. A corner of the grid rules most out cheaply."""
+        if self.method == "dense" or math.prod(self._sides) > LARGEST_DENSE_FALLBACK:
+            return
         ny, nz = (min(n, _CORNER) for n in self._sides)
         corner = DenseLayout(self.device, replace(self.lattice, ny=ny, nz=nz), self.by_separation)
         whole = DenseLayout(self.device, self.lattice, self.by_separation)

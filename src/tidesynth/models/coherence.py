@@ -104,7 +104,7 @@ class IECCoherence(_BuiltIn):
     speed: Annotated[Literal["hub", "local"], AnyCase] = "hub"
 
     def root(self, frequency: Floats, pair: PointPair) -> Floats:
-        wavenumber = np.hypot(frequency / pair.speed, 0.12 / self.length_scale)
+        wavenumber = np.hypot(frequency / pair.speed, 0.12 / max(self.length_scale, _TINY))
         return _fade(self.decay * pair.distance * wavenumber)
 
 

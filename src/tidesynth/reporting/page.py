@@ -32,7 +32,10 @@ figcaption { color: #555; font-size: .9em } pre { white-space: pre-wrap; font-si
 
 def panels(rows: int, columns: int, height: float = 2.9, **sharing: Any) -> tuple[Figure, Any]:
     """A page-wide figure and its axes as (row, column)."""
-    figure = Figure(figsize=(11, height * rows), layout="constrained")
+    figure = Figure(figsize=(11, height * rows))
+    # Fixed margins: automatic layout would draw every figure twice.
+    top, bottom = 1 - 0.3 / (height * rows), 0.55 / (height * rows)
+    figure.subplots_adjust(0.07, bottom, 0.97, top, wspace=0.26, hspace=0.8 / (height - 0.8))
     axes = figure.subplots(rows, columns, squeeze=False, **sharing)
     for each in axes.flat:
         each.grid(color="#e8e8e8")
@@ -73,6 +76,12 @@ class Page:
         self._parts.append(f'<div class="scroll"><table>{"".join(lines)}</table></div>')
 
     def figure(self, figure: Figure, caption: str) -> None:
+        # Minor ticks and typeset powers of ten would be most of the time that a report takes.
+        for axes in figure.axes:
+            axes.minorticks_off()
+            for axis in (axes.xaxis, axes.yaxis):
+                if axis.get_scale() == "log":
+                    axis.set_major_formatter("{x:g}")
         picture = io.BytesIO()
         figure.savefig(picture, format="png", dpi=120, metadata={"Software": None})
         source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"

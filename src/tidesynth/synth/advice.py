@@ -90,8 +90,8 @@ def _table_notes(target: Target) -> Iterator[str]:
         if part.spectrum and not part.spectrum.uses_length_scale and part.length_scale:
             yield f"turbulence.{name}.length_scale is not used by this spectrum"
         if part.spectrum and (own := part.spectrum.own_sigma()):
-            stated = part.sigma is not None or part.intensity is not None or case.turbulence.tke
-            use = "it is rescaled to the sigma given" if stated else "that is the target"
+            stated = case.turbulence.states_sigma(name)
+            use = "it is rescaled to the sigma given" if stated else "it keeps its own level"
             yield f"turbulence.{name}.spectrum integrates to sigma = {own:.4g} m/s; {use}"
 
 
@@ -129,5 +129,8 @@ def _geometry_warnings(case: Case) -> Iterator[str]:
             f"The rotor (rotor.diameter = {case.rotor.diameter:g} m) does not fit: the grid "
             f"holds {grid.largest_rotor:g} m about the hub; enlarge grid.width or grid.height"
         )
-    if case.synthesis.tower and not grid.tower_points:
-        yield "synthesis.tower: no row fits between the grid and the bed, so there are no points"
+    if case.synthesis.tower and grid.tower_points < 3:
+        yield (
+            f"synthesis.tower: {grid.tower_points} points fit below the grid, and OpenFAST needs 3 "
+            "to get accelerations right; raise the lowest row, or add rows"
+        )

@@ -158,6 +158,10 @@ class Turbulence(_Section):
     def __getitem__(self, component: str) -> Component:
         return getattr(self, component)
 
+    def states_sigma(self, component: str) -> bool:
+        part = self[component]
+        return any(given is not None for given in (part.sigma, part.intensity, self.tke))
+
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
         for name in COMPONENTS:

@@ -8,7 +8,7 @@ from pydantic_core import ErrorDetails
 
 from tidesynth import models
 from tidesynth.errors import InputError
-from tidesynth.models._schema import KeyProblem, Schema, fold_key
+from tidesynth.models._schema import KeyProblem, Schema, fold_key, suggest
 
 _Section = TypeVar("_Section", bound=Schema)
 
@@ -50,11 +50,22 @@ def apply_changes(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
                 raise InputError(f"{dotted}: {parent} is not a table; set {parent} as a whole")
             table[parent] = dict(inner or {})
             table = table[parent]
-        _pop(table, last)
+        if _pop(table, last) is None and value is None and last not in _known_keys():
+            raise InputError(f"{dotted}: unknown key; {suggest(last, _known_keys())}")
         if value is not None:
             _pop(table, _RIVALS.get(last, last))
             table[last] = value
     return changed
+
+
+def _known_keys() -> list[str]:
+    """The keys of every kind of table."""
+    waiting, keys = [Schema], set()
+    while waiting:
+        kind = waiting.pop()
+        keys |= set(kind.model_fields)
+        waiting += kind.__subclasses__()
+    return sorted(keys)
 
 
 def _pop(table: dict[str, Any], key: str) -> Any:

@@ -5,7 +5,7 @@ import numpy as np
 from tidesynth.errors import InputError
 from tidesynth.kernels.device import Device
 from tidesynth.kernels.series import coefficient_rows
-from tidesynth.kernels.solver import working_bytes
+from tidesynth.kernels.solver import LARGEST_DENSE_FALLBACK, working_bytes
 from tidesynth.machine import available_memory, format_bytes
 from tidesynth.synth.case import COMPONENTS, Case
 from tidesynth.synth.coupling import choose_method, synthesis_lattice
@@ -18,22 +18,26 @@ _SPECTRA_BYTES = 48
 _PATCH_BYTES = 8 * 16
 
 
-def memory_needed(case: Case, device: Device) -> int:
-    """An estimate of the process's peak host memory for one field, in bytes."""
+def memory_needed(case: Case, device: Device, copies: int = 0) -> int:
+    """An estimate of the process's peak host memory in bytes, with any copies of the field."""
     lattice, size = synthesis_lattice(case), np.dtype(case.synthesis.precision).itemsize
     rows = coefficient_rows(case.time.synthesised_steps)
     store = 3 * rows * lattice.nz * lattice.ny * size
-    cropped = 3 * case.time.steps * case.grid.nz * case.grid.ny * size * case.synthesis.tower
-    factorising = max(
-        working_bytes(choose_method(case, name), lattice.ny, lattice.nz) for name in COMPONENTS
-    )
+    copy = 3 * case.time.steps * case.grid.nz * case.grid.ny * size
+    methods = {choose_method(case, name) for name in COMPONENTS}
+    # Exponential coherence always fits a ring.
+    models = (case.turbulence[name].coherence for name in COMPONENTS)
+    may_fall_back = any(model and not model.falls_with_frequency for model in models)
+    if may_fall_back and lattice.ny * lattice.nz <= LARGEST_DENSE_FALLBACK:
+        methods.add("dense")
+    factorising = max(working_bytes(method, lattice.ny, lattice.nz) for method in methods)
     each_thread = max(factorising, _PATCH_BYTES * rows * size, 4 * Device().block_bytes)
-    spectra = _SPECTRA_BYTES * rows * lattice.nz
-    return _BASE_BYTES + store + cropped + spectra + device.threads * each_thread
+    fields = store + copy * max(copies, case.synthesis.tower)
+    return _BASE_BYTES + fields + _SPECTRA_BYTES * rows * lattice.nz + device.threads * each_thread
 
 
-def check_memory(case: Case, device: Device) -> None:
-    needed, available = memory_needed(case, device), available_memory()
+def check_memory(case: Case, device: Device, copies: int = 0) -> None:
+    needed, available = memory_needed(case, device, copies), available_memory()
     if needed > available:
         other = ", or set synthesis.solver to 'auto'" if case.synthesis.solver != "auto" else ""
         raise InputError(

@@ -61,8 +61,8 @@ class Target:
             return intensity * self.case.flow.speed
         if part.sigma is not None:
             return _non_negative(f"{key}.sigma", at_heights(part.sigma, z), z)
-        assert part.spectrum is not None
-        return np.full(z.shape, part.spectrum.own_sigma())
+        # An absolute spectrum with no sigma keeps its level, so the target is what it resolves.
+        return np.sqrt(self.record_variance(self.spectrum(component, self.case.time.frequency, z)))
 
     def stress(self, z: Floats) -> Floats:
         """The covariance u'w' in m^2/s^2."""
@@ -88,7 +88,9 @@ class Target:
         )
         density = np.broadcast_to(part.spectrum.density(frequency, flow), shape)
         density = _non_negative(f"{key}.spectrum", density, z[:, None])
-        return density * self.sigma(component, z)[:, None] ** 2
+        if self.case.turbulence.states_sigma(component):
+            return density * self.sigma(component, z)[:, None] ** 2
+        return density * (part.spectrum.own_sigma() or 0.0) ** 2
 
     def synthesised_spectrum(self, component: str, z: Floats) -> Floats:
         """The spectrum (height, frequency) at the clock's frequencies, after scaling."""
@@ -107,7 +109,7 @@ class Target:
 
     @property
     def record_weights(self) -> Floats:
-        """What a unit of spectrum at each of the clock's frequencies adds to a record's variance."""
+        """What a unit of spectrum at each frequency adds to a record's variance."""
         clock = self.case.time
         half_turn = np.pi * clock.frequency * clock.step
         # Of a record cut short, part of each long wave looks like a mean and is removed.

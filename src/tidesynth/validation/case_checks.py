@@ -186,12 +186,15 @@ class CaseChecks:
         band = (wanted, wanted + ratio(low, level), wanted + ratio(high, level))
         yield self._by_row("anisotropy", "", "", measured.anisotropy, band)
 
-    def _periodogram_band(self, theory: Theory, run: slice, weights: Floats, points: int) -> _Band:
-        """For each row's weighted sum over a run of the estimator's frequencies."""
+    def _periodogram_band(
+        self, theory: Theory, run: slice, weights: Floats, points: int, pooling: str = "row"
+    ) -> _Band:
+        """For a weighted sum over a run of the estimator's frequencies, in each row or the grid."""
         terms = theory.periodogram[:, run] * weights
-        shapes = theory.periodogram_shape("row")[:, run]
+        terms = terms if pooling == "row" else terms.mean(axis=0)
+        shapes = theory.periodogram_shape(pooling)[..., run]
         low, high = sampling.quadratic_band(terms, shapes, risk_for(points))
-        total = terms.sum(axis=1)
+        total = terms.sum(axis=-1)
         slack = (
             ROUNDED_CONSTANTS * total
             + self.noise * 2 * theory.survey.estimator.step * weights.sum()
@@ -200,18 +203,20 @@ class CaseChecks:
 
     def _spectrum(self, index: int) -> Iterator[Check]:
         theory, bands = self.theories[index], self.statistics.survey.bands
-        runs = [
-            self._periodogram_band(
-                theory, run, np.full(count, 1 / count), theory.band_spectrum.size
+        by_row, scatter = self.statistics.spectrum[index], theory.point_scatter[:, None]
+        for pooling, quantity, axes, found, spread in (
+            ("row", "spectrum", {"z": self._z}, by_row, scatter),
+            ("grid", "spectrum over the grid", {}, by_row.mean(axis=0), scatter.max(axis=0)),
+        ):
+            runs = [
+                self._periodogram_band(theory, run, np.full(count, 1 / count), found.size, pooling)
+                for run, count in zip(bands.slices, bands.counts, strict=True)
+            ]
+            middle, low, high = np.moveaxis(np.array(runs), 0, -1)
+            band = self._widened((middle, low, high), theory, spread)
+            yield _check(
+                quantity, theory.component, "m2/s", axes | {"frequency": bands.centres}, found, band
             )
-            for run, count in zip(bands.slices, bands.counts, strict=True)
-        ]
-        middle, low, high = np.moveaxis(np.array(runs), 0, 2)
-        band = self._widened((middle, low, high), theory, theory.point_scatter[:, None])
-        axes = {"z": self._z, "frequency": bands.centres}
-        yield _check(
-            "spectrum", theory.component, "m2/s", axes, self.statistics.spectrum[index], band
-        )
 
     def _dissipation(self, index: int) -> Iterator[Check]:
         theory, measured = self.theories[index], self.statistics
@@ -251,7 +256,7 @@ class CaseChecks:
             )
 
     def _length(self, index: int) -> Iterator[Check]:
-        """Both correlations are integrated to the target's first zero, so the limit is not random."""
+        """Both correlations are integrated to the target's first zero, which is not random."""
         theory, measured = self.theories[index], self.statistics
         step, covariance = measured.survey.estimator.step, measured.means["autocovariance"][index]
         limit = first_zero(theory.autocovariance)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from tidesynth.analysis.spectra import Floats
 from tidesynth.models import HeightFunction, KaimalSpectrum, Spectrum, VonKarmanSpectrum
@@ -25,17 +25,22 @@ def likely_causes(source: CaseChecks, checks: Sequence[Check]) -> Iterator[str]:
         if (check := failed.get((quantity, "u"))) and replace(
             check, measured=check.measured[::-1]
         ).passed:
-            yield f"the field is upside down: its {quantity} profile matches when the rows are reversed"
+            yield (
+                f"the field is upside down: its {quantity} profile matches when the rows are "
+                "reversed"
+            )
             return
-    if check := failed.get(("shear exponent", "")):
-        yield f"the shear exponent is {check.measured:.3f} where the target's is {check.target:.3f}"
-    elif check := failed.get(("mean", "u")):
-        yield f"the mean speed is {check.measured.mean() / check.target.mean():.3f} times the target"
     if ("mean", "v") in failed or ("mean", "w") in failed:
         yield "the flow's direction (yaw, veer or upflow) is not the target's"
+    elif check := failed.get(("shear exponent", "")):
+        yield f"the shear exponent is {check.measured:.3f} where the target's is {check.target:.3f}"
+    elif check := failed.get(("mean", "u")):
+        yield (
+            f"the mean speed is {check.measured.mean() / check.target.mean():.3f} times the target"
+        )
     for index, theory in enumerate(source.theories):
         name = theory.component
-        if ("spectrum", name) in failed:
+        if {("spectrum", name), ("spectrum over the grid", name)} & set(failed):
             yield from _spectrum_causes(theory, source.statistics.spectrum[index])
         pair = [failed.get((f"{way} coherence", name)) for way in ("lateral", "vertical")]
         if found := [check for check in pair if check]:
@@ -66,6 +71,8 @@ class _Stretched(HeightFunction):
 
 def _spectrum_causes(theory: Theory, measured: Floats) -> Iterator[str]:
     """Try another sigma, then another length scale, then the other spectrum, then several."""
+    from scipy import optimize
+
     case, name, bands = theory.target.case, theory.component, theory.survey.bands
     part, rows = case.turbulence[name], theory.band_spectrum.min(axis=1) > 0
     if not rows.any() or not measured[rows].all():
@@ -115,5 +122,3 @@ def _differences(name: str, model: object, stretch: float, gain: float) -> Itera
     # A fitted length scale leaves sigma less certain.
     if abs(gain - 1) > (0.01 if stretch == 1 else 0.05):
         yield f"sigma of {name} is {gain:.2f} times the target"
-    elif not model and stretch == 1:
-        yield f"sigma or the length scale of {name} changes with height in another way"

@@ -11,7 +11,7 @@ from tidesynth.analysis.spectra import Floats
 
 RISK = 0.008
 """The most that a run on correct fields risks failing, by design; under the promised 1 in 100."""
-MOST_CHECKS = 48
+MOST_CHECKS = 60
 
 _AXIS_UNITS = {"z": "m", "separation": "m", "frequency": "Hz"}
 

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import signal
 
 from tidesynth.analysis.correlation import autocovariance
 from tidesynth.analysis.rotor import Plane, Rotor, damage_equivalent_range
-from tidesynth.analysis.spectra import Bands, Estimator, Floats, cospectrum
+from tidesynth.analysis.spectra import Bands, Estimator, Floats, cospectrum, mean_cospectrum, welch
 from tidesynth.kernels.device import Device
 from tidesynth.synth.field import Field
 from tidesynth.synth.grid import Grid
@@ -96,14 +95,11 @@ class Survey:
         for pair in self.separations:
             if pair.vertical:
                 couples = zip(transforms, transforms[pair.nodes :], strict=False)
-                cross = device.map(lambda two: self._in_bands(cospectrum(*two)), couples)
+                cross = device.map(lambda two: self.bands.mean(mean_cospectrum(*two)), couples)
                 sums[f"cross_{pair.key}"] = np.stack(list(cross), axis=1)
         if self.rotor and self.rotor.rpm:
             sums |= rotor_statistics(self.rotor, field)
         return sums
-
-    def _in_bands(self, by_column: Floats) -> Floats:
-        return self.bands.mean(by_column.mean(axis=1))
 
     def _row(self, field: Field, row: int) -> Sums:
         velocity = field.velocity[:, :, row].copy().transpose(0, 2, 1).copy()
@@ -116,6 +112,8 @@ class Survey:
         variance = squares.mean(axis=2)
         transform = self.estimator.transform(wobble)
         power = cospectrum(transform, transform)
+        in_bands = self.bands.mean(power)
+        extremes = np.array([velocity.min(axis=(1, 2)), velocity.max(axis=(1, 2))])
         sums = {
             "mean": mean.mean(axis=1),
             "column_offset": np.abs(mean - mean.mean(axis=1, keepdims=True)).max(axis=1),
@@ -125,7 +123,7 @@ class Survey:
             "stress": np.array(
                 [(wobble[i] * wobble[j]).mean() for i, j in STRESSES.values()], float
             ),
-            "peak": np.abs(velocity - [[[self.speed]], [[0]], [[0]]]).max(axis=(1, 2)),
+            "peak": np.abs(extremes - [self.speed, 0, 0]).max(axis=0),
             "power": power.mean(axis=1, dtype=float),
             "autocovariance": autocovariance(wobble, self.estimator.periodic),
             "transform": transform,
@@ -134,11 +132,10 @@ class Survey:
             sums[f"{name}_share"] = (weights[row].astype(velocity.dtype) @ velocity).astype(float)
         for pair in self.separations:
             if not pair.vertical:
-                left, right = np.s_[:, : -pair.nodes], np.s_[:, pair.nodes :]
-                sums[f"cross_{pair.key}"] = self._in_bands(
-                    cospectrum(transform[left], transform[right])
-                )
-                sums[f"power_{pair.key}"] = self._in_bands(power[left] + power[right]) / 2
+                cross = mean_cospectrum(transform[:, : -pair.nodes], transform[:, pair.nodes :])
+                sums[f"cross_{pair.key}"] = self.bands.mean(cross)
+                members = in_bands[:, : -pair.nodes] + in_bands[:, pair.nodes :]
+                sums[f"power_{pair.key}"] = members.mean(axis=1) / 2
         return sums
 
 
@@ -148,16 +145,16 @@ def rotor_statistics(rotor: Rotor, field: Field) -> Sums:
     plane, step = Plane(field.y, field.z), field.step
     turning = rotor.at_station(plane, field.u, step)
     segment = min(turning.shape[1], max(16, round(_TURNS_PER_SEGMENT * 60 / rotor.rpm / step)))
-    frequency, spectrum = signal.welch(turning, 1 / step, nperseg=segment)
+    frequency, spectrum = welch(turning, step, segment)
     # The same station held still at three o'clock, to show what rotation adds.
     still = np.full(len(field.u), rotor.station * rotor.diameter / 2)
     fixed = plane.along(field.u, -still, np.full(len(field.u), rotor.hub_height))
     thrust, moment = rotor.load_proxies(plane, field.u, step, field.speed)
     m = rotor.wohler_exponent
     sums = {
-        "rotational_frequency": frequency[1:],
-        "rotational_spectrum": spectrum.mean(axis=0)[1:],
-        "fixed_spectrum": signal.welch(fixed, 1 / step, nperseg=segment)[1][1:],
+        "rotational_frequency": frequency,
+        "rotational_spectrum": spectrum,
+        "fixed_spectrum": welch(fixed, step, segment)[1],
     }
     for name, loads in (("thrust", thrust[None]), ("moment", moment)):
         ranges = np.array([damage_equivalent_range(load, step, m) for load in loads])

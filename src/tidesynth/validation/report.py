@@ -23,10 +23,13 @@ _METHOD = (
     "Every statistic was measured from the files, pooled over columns and seeds. Targets come from "
     "the models' formulas, put through the same estimators as the data, so that a short record's "
     "bias is in both. Bands are the sampling error of a Gaussian process with the target's spectra "
-    "and coherence, for this record length and number of seeds, widened for the number of checks so "
-    "that correct fields fail less than 1 run in 100. They also allow for 16-bit rounding, 0.5 % in "
+    "and coherence, for this record length and number of seeds, widened for the number of checks "
+    "so "
+    "that correct fields fail less than 1 run in 100. They also allow for 16-bit rounding, 0.5 % "
+    "in "
     "variance for rounded constants, and 0.001 in coherence. A pass means that no difference was "
-    "found at this sample size: the width of each band shows how large a difference could be missed."
+    "found at this sample size: the width of each band shows how large a difference could be "
+    "missed."
 )
 # Statistic, its check, and its label.
 _PROFILES = [
@@ -57,7 +60,8 @@ def render(result: Validation) -> str:
     if result.checks:
         page.heading("Checks")
         page.paragraph(
-            "Each line shows the point nearest to, or furthest beyond, its limit. Failures come first."
+            "Each line shows the point nearest to, or furthest beyond, its limit. Failures come "
+            "first."
         )
         ordered = sorted(result.checks, key=lambda check: check.passed)
         page.table(
@@ -87,13 +91,19 @@ def _add_figures(page: Page, result: Validation) -> None:
         _spectra(data, checks, rows), f"Band means of the spectrum, times frequency. {legend}"
     )
     page.heading("Coherence")
-    caption = f"Co-coherence (the root, not the square), pooled over all pairs at each separation. {legend}"
+    caption = (
+        "Co-coherence (the root, not the square), pooled over all pairs at each separation. "
+        f"{legend}"
+    )
     page.figure(_coherence(data, checks), caption)
     if rotor := data["rotor"]:
         page.heading("What the rotor sees")
         page.bullets(f"{line}." for line in result._rotor_lines())
         if rotor["rpm"]:
-            caption = f"Speed at {rotor['station']:.0%} of the radius, shear included. Lines mark multiples of 1P."
+            caption = (
+                f"Speed at {rotor['station']:.0%} of the radius, shear included. Lines mark "
+                "multiples of 1P."
+            )
             page.figure(_rotational(rotor), caption)
     page.heading("Slices")
     page.figure(_slices(result), "Total velocity in the first field, in m/s.")

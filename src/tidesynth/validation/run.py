@@ -63,7 +63,7 @@ def validate(
     if setting is None:
         raise InputError("fields: none given; name .bts, .wnd, .hawc or .zarr files, or a folder")
 
-    means = {key: total / len(names) for key, total in totals.items()}
+    means: Sums = {key: total / len(names) for key, total in totals.items()}
     statistics = Statistics(setting.survey, means, len(names))
     notes = list(setting.notes)
     if repeated:
@@ -178,7 +178,10 @@ def _rotor(
     except InputError as error:
         raise InputError(f"rotor.{error}") from None
     if rotor.diameter > field.grid.largest_rotor + 1e-3:
-        problem = f"{rotor.diameter:g} m does not fit the grid, which holds {field.grid.largest_rotor:g} m"
+        problem = (
+            f"{rotor.diameter:g} m does not fit the grid, which holds {field.grid.largest_rotor:g} "
+            "m"
+        )
         if asked:
             raise InputError(f"rotor.diameter: {problem}; give a smaller one")
         notes.append(f"The rotor is left out: {problem}")

@@ -96,7 +96,7 @@ class Statistics:
         by_component = {
             "mean": means["mean"],
             "sigma": self.sigma,
-            "intensity": ratio(self.sigma, hub_speed),
+            "intensity": ratio(self.sigma, np.array(hub_speed)),
             "length": self.length_scale,
             "dissipation": self.dissipation,
             "skewness": self.skewness,
@@ -146,7 +146,7 @@ class Statistics:
 
 
 def pooled_coherence(pair: Separation, cross: Floats, power: Floats, level: Floats) -> Floats:
-    """Co-coherence by band from cospectra and spectra (row, band), each row divided by ``level``."""
+    """Co-coherence by band, from (row, band) arrays with each row divided by ``level``."""
     weight = np.nan_to_num(ratio(np.ones_like(level), level))
     if not pair.vertical:
         return ratio((cross * weight).sum(axis=0), (power * weight).sum(axis=0))

@@ -1,0 +1,50 @@
+"""Varied, seeded cases for counting false alarms."""
+
+import numpy as np
+from cases import for_all, iec, small, von_karman
+
+
+def varied_case(number):
+    """A case, and how many seeds to validate together."""
+    random = np.random.default_rng(number)
+
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    step = pick(0.1, 0.25, 0.5, 1.0)
+    changes = {
+        "grid.ny": pick(2, 3, 4, 7, 10),
+        "grid.nz": pick(2, 3, 5, 8),
+        "grid.width": pick(1.0, 16.0, 24.0),
+        "grid.height": pick(1.0, 16.0, 24.0),
+        "time.step": step,
+        "time.duration": step * pick(64, 240, 601, 1200),
+        "time.periodic": pick(True, True, False),
+        "flow.speed": pick(0.8, 2.5, 4.0),
+        "flow.profile": pick(
+            "uniform", {"model": "log", "roughness": 0.02}, {"model": "power", "exponent": 0.15}
+        ),
+        "flow.yaw": pick(0, 0, 10),
+        "flow.veer_rate": pick(0, 0, 0.3),
+        "rotor.diameter": 1.0 if random.random() < 0.5 else 16.0,
+        "turbulence.scaling": pick("ensemble", "ensemble", "none", "exact"),
+        "synthesis.solver": pick("auto", "ring", "dense"),
+    }
+    coherence = pick(
+        iec(),
+        iec(),
+        iec(4, 100),
+        iec(12, 10, speed="local"),
+        {"model": "general", "decay": 2.5},
+        "none",
+        von_karman(8, 8),
+        von_karman(8, 3),
+    )
+    changes |= for_all("coherence", coherence)
+    for name in "uvw":
+        changes[f"turbulence.{name}.length_scale"] = pick(2.0, 10.0, 30.0, 100.0)
+        changes[f"turbulence.{name}.spectrum"] = pick("kaimal", "von-karman")
+    changes["turbulence.u.intensity"] = pick(0.1, {"z": [5, 25], "value": [0.14, 0.07]})
+    if changes["turbulence.scaling"] != "none" and random.random() < 0.3:
+        changes["turbulence.stress_uw"] = -0.001 * changes["flow.speed"] ** 2
+    return small(changes), pick(1, 1, 1, 3, 10, 30)
