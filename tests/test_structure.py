@@ -7,14 +7,16 @@ import tidesynth
 
 ROOT = Path(tidesynth.__file__).parent
 SUPPORT = {"errors", "machine", "_version"}
+LEAVES = {"models", "kernels", "analysis", "reporting"}
 MAY_IMPORT = {
     "models": set(),
     "kernels": set(),
     "analysis": set(),
     "reporting": set(),
     "synth": {"models", "kernels", "reporting", *SUPPORT},
-    "validation": {"models", "kernels", "analysis", "reporting", "synth", "io", *SUPPORT},
-    "io": {"models", "kernels", "synth", *SUPPORT},
+    "site": {*LEAVES, "synth", *SUPPORT},
+    "validation": {*LEAVES, "synth", "site", "io", *SUPPORT},
+    "io": {*LEAVES, "synth", "site", *SUPPORT},
 }
 
 

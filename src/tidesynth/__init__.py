@@ -12,6 +12,8 @@ from tidesynth.errors import InputError, InputWarning
 if TYPE_CHECKING:
     from tidesynth.io.case import load_case
     from tidesynth.io.fields import read_field, write_field
+    from tidesynth.io.measurements import fit_site
+    from tidesynth.io.site import load_site, write_site
     from tidesynth.synth.case import Case
     from tidesynth.synth.field import Field
     from tidesynth.synth.plan import Plan, generate, prepare
@@ -24,12 +26,15 @@ __all__ = [
     "InputWarning",
     "Plan",
     "__version__",
+    "fit_site",
     "generate",
     "load_case",
+    "load_site",
     "prepare",
     "read_field",
     "validate",
     "write_field",
+    "write_site",
 ]
 
 # Loaded on first use, so that the command line can limit BLAS threads before NumPy starts them.
@@ -37,6 +42,9 @@ _HOMES = {
     "Case": "synth.case",
     "Field": "synth.field",
     "Plan": "synth.plan",
+    "fit_site": "io.measurements",
+    "load_site": "io.site",
+    "write_site": "io.site",
     "generate": "synth.plan",
     "load_case": "io.case",
     "prepare": "synth.plan",

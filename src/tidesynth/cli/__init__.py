@@ -13,8 +13,10 @@ from typing import Annotated
 import typer
 
 from tidesynth._version import __version__
+from tidesynth.cli.fit import fit
 from tidesynth.cli.generate import generate
 from tidesynth.cli.init import init
+from tidesynth.cli.sample import sample
 from tidesynth.cli.validate import validate
 
 app = typer.Typer(
@@ -27,6 +29,8 @@ app = typer.Typer(
 app.command()(init)
 app.command()(generate)
 app.command()(validate)
+app.command()(fit)
+app.command()(sample)
 
 
 def _show_version(asked: bool) -> None:

@@ -34,8 +34,9 @@ def generate(
 ) -> None:
     """Turn a case into inflow files named DIR/<case>_seed<N>."""
     from tidesynth.io import fields
-    from tidesynth.io.case import about, load_case, parse_settings
+    from tidesynth.io.case import load_case, parse_settings
     from tidesynth.io.staging import check_destination
+    from tidesynth.io.toml import about
     from tidesynth.machine import available_memory, format_bytes, select_device
     from tidesynth.reporting.plain import labelled
     from tidesynth.synth.memory import check_memory, memory_needed

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -32,6 +32,22 @@ DeviceOption = Annotated[str, typer.Option(metavar="auto|cpu|gpu", help="Where t
 ThreadsOption = Annotated[
     int | None, typer.Option(metavar="N", help="CPU threads.  [default: the allocation]")
 ]
+
+
+def option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+@contextmanager
+def activity(label: str) -> Iterator[Callable[[str], None]]:
+    """For work of unknown length: a function that takes how far it is. Only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda state: None
+        return
+    from rich.console import Console
+
+    with Console(stderr=True).status(label) as status:
+        yield lambda state: status.update(f"{label}: {state}")
 
 
 @contextmanager

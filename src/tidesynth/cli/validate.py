@@ -25,6 +25,12 @@ def validate(
         Path | None,
         typer.Option("--case", metavar="CASE", help="The target.  [default: the stored case]"),
     ] = None,
+    site: Annotated[
+        Path | None, typer.Option("--site", metavar="SITE", help="Measurements to compare with.")
+    ] = None,
+    tide: Annotated[
+        str | None, typer.Option(metavar="flood|ebb", help="[default: the case's]")
+    ] = None,
     json_path: JsonOption = None,
     report: ReportOption = None,
     diameter: Annotated[
@@ -46,12 +52,14 @@ def validate(
     }
     with bad_input_exits():
         files = [file for path in paths for file in field_paths(path)]
-        check_outputs([json_path, report], inputs=[*files, case])
+        check_outputs([json_path, report], inputs=[*files, case, site])
         with progress_bar("Measuring") as progress:
             done = count(1)
             result = run.validate(
                 files,
                 case,
+                site=site,
+                tide=tide,
                 rotor=rotor,
                 threads=threads,
                 progress=lambda _: progress(next(done) / len(files)),

@@ -1,16 +1,14 @@
 """Case files."""
 
-import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from tidesynth.errors import InputError
 from tidesynth.io.tables import read_columns
-from tidesynth.io.text import read_text
+from tidesynth.io.toml import about, read_toml
 from tidesynth.models._schema import fold_key
 from tidesynth.synth.case import Case
 from tidesynth.synth.keys import apply_changes
@@ -18,8 +16,6 @@ from tidesynth.synth.keys import apply_changes
 # The column that a table's values are listed against, by the key that holds the table.
 _AXES = {"spectrum": "frequency", "coherence": "reduced_frequency"}
 _NAMED_MODELS = ("profile", "spectrum", "coherence")
-# What word processors and web pages put in place of plain characters.
-_TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u2212\u00a0", "\"\"''- ")
 _DEEPEST_TABLE = 8
 
 
@@ -29,32 +25,22 @@ def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
     Tables in other files are read in, so the case stands alone. Raises ``InputError``.
     """
     path = Path(path)
-    keys = read_toml(path)
+    return case_from_keys(read_toml(path), path, changes or {})
+
+
+def case_from_keys(keys: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> Case:
+    """The case in keys that were read from ``path``."""
     with about(path):
-        keys = _with_tables(apply_changes(keys, changes or {}), path.parent, ())
-        if not any(fold_key(key) == "name" for key in keys):
-            keys["name"] = path.stem[:200].encode(errors="replace").decode()
-        return Case.from_dict(keys)
+        keys = _with_tables(apply_changes(keys, changes), path.parent, ())
+        given = set(map(fold_key, keys))
+        if "site" in given:
+            from tidesynth.io.site import with_site
 
-
-@contextmanager
-def about(path: Path) -> Iterator[None]:
-    """Put the file's name before each line of an ``InputError``."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        try:
-            return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            return tomllib.loads(text.translate(_TYPOGRAPHY))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: {_explain_toml(str(error), text)}") from None
+            keys = with_site(keys, path.parent)
+        name = (
+            {} if "name" in given else {"name": path.stem[:200].encode(errors="replace").decode()}
+        )
+        return Case.from_dict({**name, **keys})
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
@@ -75,25 +61,6 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
                 ) from None
             changes[key] = text
     return changes
-
-
-def _explain_toml(message: str, text: str) -> str:
-    found = re.search(r" \(at line (\d+), column \d+\)", message)
-    if not found:
-        return f"is not valid TOML: {message}; check its quotes and brackets"
-    line = text.split("\n")[int(found[1]) - 1].strip()
-    remedy = "write key = value, with text in quotes and numbers without units"
-    if re.search(r"=\s*-?\d+,\d", line):
-        remedy = "write decimals with a point"
-    elif re.search(r'"[^"]*\\', line):
-        remedy = "write paths with / or in 'single quotes'"
-    elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
-        remedy = "write true and false in lower case"
-    elif re.search(r"=\s*-?(\.\d|\d+\.(?!\d)|\d+\s*/)", line):
-        remedy = "write a plain decimal with digits on both sides of the point"
-    elif message.startswith("Cannot"):
-        remedy = "give each key and table once"
-    return f"line {found[1]}: {message[: found.start()]} in {line!r:.80}; {remedy}"
 
 
 def _with_tables(keys: Mapping[str, Any], folder: Path, path: tuple[str, ...]) -> dict[str, Any]:

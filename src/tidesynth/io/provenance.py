@@ -13,15 +13,14 @@ from tidesynth.synth.forms import PYTHON_MODEL
 _MARK = "tidesynth record: "
 
 
+def case_record(case: Case | None, seed: int | None) -> str:
+    """One line of ASCII. JSON escapes whatever the user's text holds."""
+    versions = {"format_version": FIELD_FORMAT_VERSION, "tidesynth_version": __version__}
+    return json.dumps(versions | {"seed": seed, "case": case and case.to_dict()})
+
+
 def record_line(field: Field) -> str:
-    """One line of ASCII for a text file. JSON escapes whatever the user's text holds."""
-    record = {
-        "format_version": FIELD_FORMAT_VERSION,
-        "tidesynth_version": __version__,
-        "seed": field.seed,
-        "case": field.case and field.case.to_dict(),
-    }
-    return _MARK + json.dumps(record)
+    return _MARK + case_record(field.case, field.seed)
 
 
 def split_record(path: Path, text: str) -> tuple[str, dict[str, Any]]:

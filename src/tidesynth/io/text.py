@@ -1,12 +1,14 @@
 """Text files as people save them."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 
 from tidesynth.errors import InputError
 from tidesynth.machine import format_bytes
 
 LARGEST_TEXT_BYTES = 8_000_000
+_LONGEST_LINE = 100_000
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -18,37 +20,46 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
-    """The file's text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """A small file's text, with ``\\n`` line ends."""
+    check_size(path, LARGEST_TEXT_BYTES)
+    return "\n".join(read_lines(path, LARGEST_TEXT_BYTES)) + "\n"
+
+
+def check_size(path: Path, limit: int) -> None:
+    if path.is_file() and path.stat().st_size > limit:
+        raise InputError(
+            f"{path}: is over the limit of {format_bytes(limit)} for this kind of file; "
+            "check that it is the right one"
+        )
+
+
+def read_lines(path: Path, longest: int = _LONGEST_LINE) -> Iterator[str]:
+    """Lines without their ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     try:
-        with path.open("rb") as file:
-            raw = file.read(LARGEST_TEXT_BYTES + 1)
+        with path.open("rb") as raw:
+            encoding = _encoding(raw.read(1 << 20))
+        # A wrong guess at the code page can spoil only names and comments, never a number.
+        with path.open(encoding=encoding, errors="replace") as file:
+            while line := file.readline(longest + 1):
+                if "\0" in line or len(line) > longest:
+                    raise InputError(f"{path}: is not a text file; save it as plain text in UTF-8")
+                yield line.lstrip("\ufeff").rstrip("\n\x1a")
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the name and the folder") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(raw) > LARGEST_TEXT_BYTES:
-        raise InputError(
-            f"{path}: is over the limit of {format_bytes(LARGEST_TEXT_BYTES)} for a text input; "
-            "check that it is the right file"
-        )
-    for encoding in _likely_encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(f"{path}: is not a text file; save it as plain text in UTF-8")
 
 
-def _likely_encodings(raw: bytes) -> list[str]:
+def _encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return [encoding]
+        if head.startswith(mark):
+            return encoding
     # Unmarked UTF-16 shows as a zero in every other byte.
-    head = raw[:200]
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[0::2], "utf-16-be")):
+    for zeros, encoding in ((head[1:200:2], "utf-16-le"), (head[0:200:2], "utf-16-be")):
         if zeros.count(0) > 0.8 * len(zeros):
-            return [encoding]
-    # A wrong guess at the code page can spoil only names and comments, never a number.
-    return ["utf-8", "cp1252", "latin-1"]
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeError:
+        return "cp1252"
+    return "utf-8"

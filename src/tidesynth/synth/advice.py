@@ -51,6 +51,8 @@ def notes_on(target: Target) -> Iterator[str]:
             f"{max((clock.steps - 1) * clock.step - shift, 0):.5g} s, less the time that the flow "
             "takes to pass anything upstream of the tower"
         )
+    if case.site:
+        yield f"What the case does not state is from {case.site.taken_at}"
     if case.flow.depth is None:
         yield "flow.depth is not given, so the grid was not checked against the surface"
     if case.turbulence.tke and case.turbulence.tke.speed is None:
@@ -73,6 +75,8 @@ def _table_notes(target: Target) -> Iterator[str]:
     lowest = grid.z_bottom - max(grid.tower_points - 1, 0) * grid.dz * case.synthesis.tower
     for prefix, table in case.sections():
         if isinstance(table, HeightTable):
+            if case.site and any("measured heights" in text for text in case.site.warnings):
+                continue  # one warning speaks for all of a site's tables
             if min(table.z) > lowest + 1e-9 or max(table.z) < grid.z_top - 1e-9:
                 yield (
                     f"{prefix[:-1]} covers z = {min(table.z):g} to {max(table.z):g} m; "
@@ -97,6 +101,7 @@ def _table_notes(target: Target) -> Iterator[str]:
 
 def warnings_on(target: Target, wanted: Floats, resolvable: Floats) -> Iterator[str]:
     case = target.case
+    yield from case.site.warnings if case.site else ()
     yield from _geometry_warnings(case)
     shares = np.divide(resolvable, wanted, out=np.ones_like(wanted), where=wanted > 0).min(axis=1)
     short = [

@@ -177,6 +177,18 @@ class Turbulence(_Section):
         return self
 
 
+class SiteReference(_Section):
+    """The site that supplied whatever the case did not state."""
+
+    file: str = Field(description="the site file that tidesynth fit wrote")
+    tide: Annotated[Literal["flood", "ebb"], AnyCase] = Field(description='"flood" or "ebb"')
+    taken_at: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    def stamp(self, speed: float, hub_height: float) -> str:
+        return f"{self.file}, {self.tide}, {speed:g} m/s at {hub_height:g} m"
+
+
 class Synthesis(_Section):
     solver: Annotated[Literal["auto", "plane", "ring", "dense"], AnyCase] = "auto"
     precision: Annotated[Literal["float32", "float64"], AnyCase] = "float32"
@@ -192,6 +204,7 @@ class Case(_Section):
     seed: Annotated[Integer, Field(ge=0, le=LARGEST_SEED)] = 1
     grid: Grid = Field(description="a [grid] table with ny, nz, width, height and hub_height")
     rotor: Rotor | None = None
+    site: SiteReference | None = None
     time: Clock = Field(description="a [time] table with duration and step")
     flow: Flow = Field(description="a [flow] table with speed and profile")
     turbulence: Turbulence = Field(description="[turbulence.u], [turbulence.v], [turbulence.w]")
@@ -224,6 +237,19 @@ class Case(_Section):
             yield prefix, section
             inner = [(f"{prefix}{k}.", v) for k, v in section if isinstance(v, Schema)]
             waiting += reversed(inner)
+
+    @model_validator(mode="after")
+    def _check_site(self) -> Self:
+        if self.site and self.site.taken_at != self.site.stamp(
+            self.flow.speed, self.grid.hub_height
+        ):
+            raise KeyProblem(
+                "site",
+                f"its values were taken for {self.site.taken_at}; to change the site, tide, speed "
+                "or hub "
+                "height, use load_case(path, changes) so that they are taken again",
+            )
+        return self
 
     @model_validator(mode="after")
     def _check_water_column(self) -> Self:

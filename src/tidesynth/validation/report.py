@@ -81,10 +81,18 @@ def render(result: Validation) -> str:
 
 def _add_figures(page: Page, result: Validation) -> None:
     data = result._statistics.to_dict()
-    checks = {(c.quantity, c.component): c for c in result.checks if c.against == "case"}
-    legend = _LEGEND if checks else "Dots are measured."
-    page.heading("Profiles")
-    page.figure(_profiles(data, checks), f"Profiles against height above the bed. {legend}")
+    checks, of_site = (
+        {(c.quantity, c.component): c for c in result.checks if c.against == target}
+        for target in ("case", "site")
+    )
+    legend = _LEGEND if result.checks else "Dots are measured."
+    if of_site:
+        page.heading("Profiles against the site")
+        page.figure(_profiles(data, of_site), f"The lines are the site's measurements. {legend}")
+    if checks or not of_site:
+        page.heading("Profiles")
+        page.figure(_profiles(data, checks), f"Profiles against height above the bed. {legend}")
+    checks = checks or of_site
     page.heading("Spectra")
     rows = result._statistics.survey.key_rows
     page.figure(

@@ -10,7 +10,9 @@ from tidesynth.analysis.rotor import Rotor
 from tidesynth.analysis.spectra import Estimator
 from tidesynth.errors import InputError
 from tidesynth.io.case import load_case
+from tidesynth.io.site import load_site
 from tidesynth.machine import select_device
+from tidesynth.site.result import Site
 from tidesynth.synth import case as schema
 from tidesynth.synth.case import Case
 from tidesynth.synth.field import Field
@@ -20,6 +22,7 @@ from tidesynth.validation.case_checks import CaseChecks
 from tidesynth.validation.causes import likely_causes
 from tidesynth.validation.measure import Sums, Survey
 from tidesynth.validation.result import Slices, Validation
+from tidesynth.validation.site_checks import SiteTarget, site_target
 from tidesynth.validation.sources import Repeats, Source, named_fields, outline
 from tidesynth.validation.statistics import Statistics
 
@@ -31,11 +34,13 @@ def validate(
     fields: Source | Iterable[Source],
     case: Case | str | PathLike[str] | None = None,
     *,
+    site: Site | str | PathLike[str] | None = None,
+    tide: str | None = None,
     rotor: dict[str, float] | None = None,
     threads: int | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Validation:
-    """Re-measure fields, one at a time, and compare them with a case.
+    """Re-measure fields, one at a time, and compare them with a case, a site or both.
 
     ``fields`` are paths, folders or ``Field`` objects: seeds of one case. The case defaults to
     the one stored with the first. With none, the result only reports statistics. ``rotor`` gives
@@ -43,6 +48,8 @@ def validate(
     """
     device = select_device("cpu", threads)
     given = case if case is None or isinstance(case, Case) else load_case(case)
+    if site is not None and not isinstance(site, Site):
+        site = load_site(site)
     names: list[str] = []
     totals: Sums = {}
     repeats, repeated, setting = Repeats(), [], None
@@ -50,7 +57,13 @@ def validate(
         if earlier := repeats.earlier(name, field):
             repeated.append(f"{name} repeats {earlier}")
         else:
-            setting = setting or _Setting.of(name, field, given, rotor or {})
+            setting = setting or _Setting.of(
+                name,
+                field,
+                given,
+                rotor or {},
+                site_target(site, tide, given or field.case, field) if site else None,
+            )
             setting.admit(name, field, check_case=given is None)
             sums = setting.survey.measure(field, device)
             if not np.isfinite(sums["variance"]).all():
@@ -74,6 +87,9 @@ def validate(
         checks = [check for check in source if check.judged.any()]
         causes = list(likely_causes(source, checks))
         notes += _unjudged_notes(source)
+    if setting.site:
+        checks += [check for check in setting.site.checks(statistics) if check.judged.any()]
+        notes += setting.site.notes(checks)
     return Validation(
         case=setting.case,
         fields=tuple(names),
@@ -94,12 +110,20 @@ class _Setting:
     outline: str
     case: Case | None
     target: Target | None
+    site: SiteTarget | None
     survey: Survey
     slices: Slices
     notes: list[str]
 
     @classmethod
-    def of(cls, name: str, field: Field, case: Case | None, rotor: dict[str, float]) -> "_Setting":
+    def of(
+        cls,
+        name: str,
+        field: Field,
+        case: Case | None,
+        rotor: dict[str, float],
+        site: SiteTarget | None,
+    ) -> "_Setting":
         case, steps, notes = case or field.case, len(field.u), []
         if steps < _FEWEST_STEPS:
             raise InputError(f"{name}: has {steps} steps; validation needs {_FEWEST_STEPS} or more")
@@ -107,9 +131,10 @@ class _Setting:
         if case:
             clock = {"duration": steps * field.step, "step": field.step, "periodic": field.periodic}
             target = Target(case.updated({f"time.{key}": value for key, value in clock.items()}))
-            if case.flow.upflow or target.direction(field.z).any():
-                rotation = target.rotation(field.z)
             notes += _layout_notes(case, field)
+        if frame := target or (site and site.target):
+            if frame.case.flow.upflow or frame.direction(field.z).any():
+                rotation = frame.rotation(field.z)
         else:
             notes.append("With no case, components are along the grid's axes and nothing is judged")
         survey = Survey(
@@ -125,6 +150,7 @@ class _Setting:
             outline=outline(field),
             case=case,
             target=target,
+            site=site,
             survey=survey,
             slices=slices,
             notes=notes,

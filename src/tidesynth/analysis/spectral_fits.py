@@ -1,0 +1,84 @@
+"""Fits to band-averaged spectra. Bands are the last axis; ``shapes`` count their coefficients."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tidesynth.analysis.spectra import Floats
+
+_ITERATIONS = 8
+_TINY = 1e-30
+
+
+def fit_noise(spectrum: Floats, inertial: Floats, shapes: Floats) -> tuple[Floats, Floats]:
+    """The white floor in ``spectrum = level * inertial + floor``, and its standard error.
+
+    Averaging the tail instead would count the turbulence still there as noise (Filipot et al.).
+    Neither term may be negative.
+    """
+    inertial = np.broadcast_to(inertial / inertial.max(axis=-1, keepdims=True), spectrum.shape)
+    model = np.broadcast_to(spectrum.mean(axis=-1, keepdims=True), spectrum.shape)
+    for _ in range(_ITERATIONS):
+        weights = shapes / np.maximum(model, 1e-15) ** 2
+        s0, s1, s2 = ((weights * inertial**power).sum(axis=-1) for power in range(3))
+        t0, t1 = ((weights * spectrum * inertial**power).sum(axis=-1) for power in range(2))
+        determinant = np.maximum(s0 * s2 - s1**2, _TINY)
+        floor = np.clip((s2 * t0 - s1 * t1) / determinant, 0, t0 / s0)
+        level = (t1 - floor * s1) / s2
+        model = level[..., None] * inertial + floor[..., None]
+    return floor, np.sqrt(s2 / determinant)
+
+
+@dataclass(frozen=True)
+class FamilyFit:
+    """For each series, the best of a family of shapes."""
+
+    position: Floats
+    """The best member's index, refined between members."""
+    position_error: Floats
+    amplitude: Floats
+    model: Floats
+    """(series, band)."""
+    deviance: Floats
+    """Twice the negative log likelihood, less a constant."""
+
+    def value(self, members: Floats) -> Floats:
+        """A parameter that is spaced evenly in its logarithm."""
+        return np.exp(np.interp(self.position, np.arange(members.size), np.log(members)))
+
+
+def fit_family(spectrum: Floats, family: Floats, scatter: Floats, shapes: Floats) -> FamilyFit:
+    """Fit ``amplitude * family[series, member]`` to ``spectrum[series]`` by Whittle's likelihood.
+
+    A band's standard error is (model + scatter) / sqrt(shape), ``scatter`` being what noise and
+    other beams add. Weights come from the model, since weights from the data would favour low
+    values. The spectrum may be negative where noise has been taken out.
+    """
+    data, extra, counts = (
+        np.broadcast_to(a, spectrum.shape)[:, None] for a in (spectrum, scatter, shapes)
+    )
+    least = 1e-6 * np.abs(data).mean(axis=-1) / family.max(axis=-1) + _TINY
+    amplitude = np.maximum(data.sum(axis=-1) / family.sum(axis=-1), least)
+    for _ in range(_ITERATIONS):
+        weights = counts * family / (amplitude[..., None] * family + extra + 1e-15) ** 2
+        amplitude = np.maximum(
+            (weights * data).sum(axis=-1) / (weights * family).sum(axis=-1), least
+        )
+    expected = amplitude[..., None] * family + extra + 1e-15
+    deviance = 2 * (counts * ((data + extra) / expected + np.log(expected))).sum(axis=-1)
+
+    series, best = np.arange(len(spectrum)), deviance.argmin(axis=1)
+    middle = np.clip(best, 1, deviance.shape[1] - 2)
+    before, at, after = (deviance[series, middle + shift] for shift in (-1, 0, 1))
+    curvature = np.maximum(before - 2 * at + after, 1e-12)
+    inside = best == middle
+    model = (amplitude[..., None] * family)[series, best]
+    # A model that fits badly deserves wider errors.
+    misfit = (counts[:, 0] * ((spectrum - model) / expected[series, best]) ** 2).mean(axis=-1)
+    return FamilyFit(
+        position=best + inside * (before - after) / (2 * curvature),
+        position_error=np.where(inside, np.sqrt(2 / curvature * np.maximum(misfit, 1)), np.inf),
+        amplitude=amplitude[series, best],
+        model=model,
+        deviance=deviance[series, best],
+    )

@@ -1,0 +1,74 @@
+"""``tidesynth fit``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tidesynth.cli.terminal import JsonOption, ReportOption, activity, bad_input_exits, option
+from tidesynth.errors import InputError
+
+
+def fit(
+    data: Annotated[
+        list[Path], typer.Argument(metavar="DATA...", help="NetCDF, instrument or CSV files.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="SITE.toml", help="The site file to write.")
+    ],
+    depth: Annotated[float | None, option("M", "Mean water depth.")] = None,
+    mount_height: Annotated[
+        float | None, option("M", "The instrument's height above the bed.")
+    ] = None,
+    flood_direction: Annotated[
+        float | None, option("DEG", "Compass direction towards which the flood runs.")
+    ] = None,
+    window: Annotated[float, option("S", "Length of each window.")] = 600.0,
+    speed_bin: Annotated[float, option("M/S", "Width of the speed bins.")] = 0.5,
+    min_speed: Annotated[float, option("M/S", "Slower flow gives only a mean profile.")] = 0.5,
+    start: Annotated[
+        str | None, option("TIME", "First time used, such as 2026-01-31T12:00.")
+    ] = None,
+    end: Annotated[str | None, option("TIME", "Time at which to stop.")] = None,
+    head_offset: Annotated[str | None, option("X,Y,Z", "An ADV's head from its IMU, in m.")] = None,
+    json_path: JsonOption = None,
+    report: ReportOption = None,
+) -> None:
+    """Turn measurements into a site file."""
+    from tidesynth.io.measurements import fit_site
+    from tidesynth.io.results import check_outputs, write_results
+    from tidesynth.io.site import check_replaceable, write_site
+
+    with bad_input_exits():
+        check_outputs([output, json_path, report], inputs=data)
+        check_replaceable(output)
+        with activity("Fitting") as progress:
+            site = fit_site(
+                data,
+                depth=depth,
+                mount_height=mount_height,
+                flood_direction=flood_direction,
+                window=window,
+                speed_bin=speed_bin,
+                min_speed=min_speed,
+                start=start,
+                end=end,
+                head_offset=None if head_offset is None else _three_numbers(head_offset),
+                progress=progress,
+            )
+        write_site(site, output)
+        typer.echo(site)
+        write_results(site, json_path, report)
+    typer.echo(f"{'Wrote':<10}{output}")
+
+
+def _three_numbers(text: str) -> list[float]:
+    try:
+        values = [float(word) for word in text.split(",")]
+    except ValueError:
+        values = []
+    if len(values) != 3 or not all(abs(value) < 100 for value in values):
+        raise InputError(
+            f"--head-offset: {text!r} is not three lengths in m; write it as 0.48,-0.07,-0.27"
+        )
+    return values

@@ -1,0 +1,123 @@
+"""Site files, and cases that draw on one."""
+
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from tidesynth.errors import InputError
+from tidesynth.io.staging import staged
+from tidesynth.io.text import read_text
+from tidesynth.io.toml import about, read_toml
+from tidesynth.models._schema import fold_key
+from tidesynth.site.conditions import Conditions
+from tidesynth.site.description import SITE_FORMAT_VERSION, SiteDescription
+from tidesynth.site.result import Site
+from tidesynth.synth.case import Flow, SiteReference
+from tidesynth.synth.grid import Grid
+from tidesynth.synth.keys import apply_changes, checked
+
+_PREAMBLE = """\
+# A site fitted by tidesynth. Units are SI and degrees, and z is above the bed.
+# Each list runs along its class's z. nan means not measured, and error is a standard error.
+# Fields are generated from `fitted` where it is given, and otherwise from `value`.
+
+"""
+
+
+def load_site(path: str | PathLike[str]) -> Site:
+    """Read a site file. Raises ``InputError``."""
+    path = Path(path)
+    keys = {fold_key(key): value for key, value in read_toml(path).items()}
+    with about(path):
+        if "classes" not in keys and keys.get("format_version", 1) == SITE_FORMAT_VERSION:
+            raise InputError(
+                "is not a site file: it has no [[classes]]; make one with tidesynth fit"
+            )
+        if (version := keys.get("format_version", 1)) != SITE_FORMAT_VERSION:
+            raise InputError(
+                f"format_version: is {version!r}, but this release reads {SITE_FORMAT_VERSION}; "
+                "upgrade tidesynth"
+            )
+        return Site(checked(SiteDescription, keys))
+
+
+def write_site(site: Site, path: str | PathLike[str]) -> None:
+    path = Path(path)
+    with staged(path) as staging:
+        keys = _pruned(site._description.model_dump())
+        staging.write_text(path, _PREAMBLE + tomlkit.dumps(keys))
+
+
+def check_replaceable(path: Path) -> None:
+    """A site may replace an earlier site, but not a case that has a similar name."""
+    if path.is_file() and path.stat().st_size and "[[classes]]" not in read_text(path):
+        raise InputError(f"{path}: exists and is not a site file; choose another name")
+
+
+def _pruned(value: Any) -> Any:
+    """Without empty entries, and with each sentence of a list on its own line."""
+    if isinstance(value, Mapping):
+        inner = {key: _pruned(each) for key, each in value.items()}
+        return {key: each for key, each in inner.items() if each not in (None, "", [], {})}
+    if isinstance(value, tuple) and value and isinstance(value[0], str):
+        sentences = tomlkit.array()
+        sentences.extend(value)
+        return sentences.multiline(True)
+    return [_pruned(each) for each in value] if isinstance(value, tuple) else value
+
+
+def with_site(keys: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+    """A case's keys with whatever they leave out taken from their ``[site]``."""
+    stated = dict(_dotted(keys))
+    reference = _section(SiteReference, "site", stated)
+    if reference.taken_at:
+        return keys
+    try:
+        site = load_site(folder / reference.file.replace("\\", "/"))
+    except InputError as error:
+        raise InputError(f"site.file: {error}") from None
+    return resolved(keys, site._description)
+
+
+def resolved(keys: Mapping[str, Any], site: SiteDescription) -> dict[str, Any]:
+    stated = dict(_dotted(keys))
+    reference, grid = _section(SiteReference, "site", stated), _section(Grid, "grid", stated)
+    only_speed = {key: value for key, value in stated.items() if key == "flow.speed"}
+    speed = _section(Flow, "flow", only_speed | {"flow.profile": "uniform"}).speed
+    if grid.hub_height <= 0:
+        raise InputError(
+            f"grid.hub_height: {grid.hub_height:g} m is too low; give the hub's height above the "
+            "bed"
+        )
+    conditions = Conditions(site, reference.tide, speed, grid.hub_height)
+    changes = conditions.case_keys(stated)
+    own = stated.get("assumed", [])
+    changes |= {
+        "assumed": [*own, *site.assumed, *conditions.assumed] if isinstance(own, list) else own,
+        "site.taken_at": reference.stamp(speed, grid.hub_height),
+        "site.warnings": conditions.warnings(grid.z_bottom, grid.z_top),
+    }
+    return apply_changes(keys, changes)
+
+
+def _dotted(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in keys.items():
+        if isinstance(value, Mapping):
+            yield from _dotted(value, f"{prefix}{fold_key(key)}.")
+        else:
+            yield prefix + fold_key(key), value
+
+
+def _section(schema: Any, name: str, stated: Mapping[str, Any]) -> Any:
+    keys = {
+        key.removeprefix(f"{name}."): value
+        for key, value in stated.items()
+        if key.startswith(f"{name}.")
+    }
+    try:
+        return checked(schema, keys)
+    except InputError as error:
+        raise InputError("\n".join(f"{name}.{line}" for line in str(error).split("\n"))) from None

@@ -1,0 +1,1 @@
+"""Measurements -> site description, and the virtual profiler."""

@@ -1,0 +1,289 @@
+"""Describing the windows of one tide and speed bin, and saying why not where they cannot tell."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tidesynth.analysis import beams
+from tidesynth.analysis.spectra import Floats
+from tidesynth.site import profiles
+from tidesynth.site.coherence import CoherenceFit
+from tidesynth.site.component import ComponentFit
+from tidesynth.site.description import Choice, FlowClass, numbers
+from tidesynth.site.turbulence import Mean, Pool, Turbulence
+from tidesynth.site.window import Reducer, Window
+
+SHORTEST_FOR_TURBULENCE = 240.0
+"""Seconds."""
+# Shares of the variance in a spectral peak at which it is mentioned, and at which it is refused.
+_PEAK_NOTED, _PEAK_REFUSED = 0.1, 0.3
+# u'v' over u'u': the low end of what Naberezhnykh (2023, section 5.2.4) quotes.
+_CROSS_STRESS = 0.3
+_REMARKS = {
+    "unsteady": "the instrument turned or rocked, so they give only a mean",
+    "tilt": (
+        "the tilt sensor implies a flow that climbs steeply, so the instrument's own axes were "
+        "used; direction is relative to them, and stresses are not given"
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evidence:
+    """What a class's fits were made from, for the report and the laws across speeds."""
+
+    z: Floats
+    components: dict[str, ComponentFit]
+    coherence: dict[str, CoherenceFit]
+
+
+@dataclass(eq=False)
+class ClassBuilder:
+    tide: str
+    reducer: Reducer
+    z: Floats
+    """By cell."""
+    slowest: float
+    windows: int = 0
+    remarks: Counter[str] = field(default_factory=Counter)
+    means: dict[str, Mean] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    evidence: Evidence | None = None
+
+    def __post_init__(self) -> None:
+        self._pool = Pool(self.reducer)
+
+    def add(self, window: Window) -> None:
+        self.windows += window.whole
+        self.remarks[window.remark] += window.whole
+        angle = np.radians(window.direction)
+        values = {
+            "speed": window.speed,
+            "shape": window.speed / max(window.column_speed, 1e-9),
+            "veer": window.veer,
+            "heading": np.array([np.sin(angle), np.cos(angle)]),
+            "misalignment": np.array(window.misalignment),
+        }
+        for key, value in values.items():
+            self.means.setdefault(key, Mean()).add(value, window.samples / self.reducer.length)
+        if window.spectra:
+            self._pool.add(window.spectra)
+
+    def describe(self) -> FlowClass:
+        coverage, mean = self.means["speed"].weight, self.means["speed"].value
+        cells = np.flatnonzero((coverage >= coverage.max() / 2) & (self.z > 0))
+        self._cells = cells[np.argsort(self.z[cells])]
+        z, speed = self.z[self._cells], float(mean[self._cells].mean())
+        self.notes += [
+            f"In {n} window(s) {_REMARKS[key]}" for key, n in self.remarks.items() if key and n
+        ]
+        keys = self._turbulence(speed)
+
+        error = self.means["shape"].error[self._cells] * speed
+        if np.isnan(error).any():
+            # Too few windows to show their scatter: take eddies of 10 s at the measured intensity.
+            sigma = np.nanmedian(keys["sigma_u"].value) if keys.get("sigma_u") else 0.1 * speed
+            seconds = coverage[self._cells] * self.reducer.length * self.reducer.instrument.step
+            error = np.where(np.isnan(error), sigma * np.sqrt(np.minimum(20 / seconds, 1)), error)
+        veer_error = np.fmax(
+            self.means["veer"].error[self._cells], np.degrees(error / max(speed, 1e-9))
+        )
+        if z.size > 1:
+            keys["veer"] = profiles.series_of(
+                z, self.means["veer"].value[self._cells], veer_error, profiles.SIGNED_FORMS
+            )
+        keys |= profiles.shear_of(z, mean[self._cells], error)
+        keys |= {
+            "tide": self.tide,
+            "mean": profiles.series_of(z, mean[self._cells], error, profiles.SHEAR_FORMS),
+        }
+        return FlowClass(
+            speed=numbers(speed)[0],
+            windows=self.windows,
+            direction=round(float(beams.compass(*self.means["heading"].value)), 1) % 360,
+            misalignment=round(float(self.means["misalignment"].value), 1),
+            z=numbers(z),
+            notes=tuple(self.notes),
+            **keys,
+        )
+
+    def _turbulence(self, speed: float) -> dict[str, Any]:
+        instrument, seconds = (
+            self.reducer.instrument,
+            self.reducer.length * self.reducer.instrument.step,
+        )
+        turbulence = Turbulence(
+            self._pool,
+            self.z,
+            np.where(np.isin(np.arange(self.z.size), self._cells), self.means["speed"].value, 0),
+        )
+        has_spectra = bool(self._pool.parts) and turbulence.live.size > 0
+        if seconds < SHORTEST_FOR_TURBULENCE:
+            why = f"{seconds:.3g} s is too short a window; it needs {SHORTEST_FOR_TURBULENCE:g} s"
+        elif not has_spectra:
+            why = "no window has enough good, steady samples for a spectrum"
+        elif speed < self.slowest:
+            why = f"{speed:.2f} m/s is too slow to carry eddies past; it needs {self.slowest:g} m/s"
+        else:
+            why = ""
+        if why:
+            self.notes.append(f"No turbulence: {why}")
+            return self._noise(turbulence) if has_spectra else {}
+
+        # Slanted beams mix lateral with vertical separation in v, and four cannot single out w.
+        count = 0 if instrument.axes is None else len(instrument.axes)
+        fits = turbulence.fit(
+            {0: "uvw", 4: "u", 5: "uw"}[count] if self.reducer.separations else ""
+        )
+        keys: dict[str, Any] = self._noise(turbulence) | {"uncorrected": {}}
+        kept = {}
+        for name, fit in fits.items():
+            if found := self._component(turbulence, fit, keys):
+                kept[name] = found
+        self.evidence = Evidence(
+            z=self.z[turbulence.live], components=kept, coherence=turbulence.coherence
+        )
+        keys |= {
+            f"coherence_{n}": fit.choice for n, fit in turbulence.coherence.items() if n in kept
+        }
+        for name in ("uw", "vw"):
+            if set(name) <= set(kept) and not self.remarks["tilt"]:
+                keys[f"stress_{name}"] = self._series(
+                    turbulence, *turbulence.stress(name, fits), profiles.SIGNED_FORMS
+                )
+        for name in (name for name in "wu" if name in kept and (name == "u" or count != 4)):
+            keys["dissipation"] = keys.get("dissipation") or self._series(
+                turbulence, *kept[name].dissipation(), (), note=f"From the spectrum of {name}"
+            )
+        if kept:
+            self._instrument_notes(keys, turbulence)
+        return keys
+
+    def _noise(self, turbulence: Turbulence) -> dict[str, Any]:
+        sigma = np.sqrt(turbulence.noise()[0] * 0.5 / self.reducer.instrument.step)
+        names = "uvw" if self.reducer.instrument.axes is None else [f"beam{n}" for n in range(1, 6)]
+        return {
+            "noise": {
+                n: numbers(self._spread(turbulence, s)) for n, s in zip(names, sigma, strict=False)
+            }
+        }
+
+    def _spread(self, turbulence: Turbulence, values: Floats) -> Floats:
+        """Values of the live cells, along the class's heights."""
+        by_cell = np.full(self.z.size, np.nan)
+        by_cell[turbulence.live] = values
+        return by_cell[self._cells]
+
+    def _series(
+        self, turbulence: Turbulence, value: Floats, error: Floats, forms: Any, **labels: Any
+    ) -> Any:
+        value, error = self._spread(turbulence, value), self._spread(turbulence, error)
+        return profiles.series_of(self.z[self._cells], value, error, forms, **labels)
+
+    def _component(
+        self, turbulence: Turbulence, fit: ComponentFit, keys: dict[str, Any]
+    ) -> ComponentFit | None:
+        """Add a component's series to ``keys``; return the fit that they came from."""
+        name, labels = fit.component, self._origin(fit.component)
+        scatter = turbulence.between_windows("uvw".index(name))
+        # Keeping only the heights that happen to stand clear of the noise would bias them high.
+        if fit.significant.mean() < 0.8 and len(fit.speed) > 1:
+            fit, scatter = fit.pooled(), np.zeros(1)
+            labels["note"] = "One value for all heights, since noise hides it at each"
+        peaked = fit.significant & (fit.peak_share > _PEAK_NOTED)
+        good = fit.significant & (fit.peak_share <= _PEAK_REFUSED)
+        if peaked.any():
+            peak = fit.bands.centres[(fit.peaks[peaked] / fit.widths).sum(axis=0).argmax()]
+            self.notes.append(
+                f"The spectrum of {name} has a peak near {peak:.2g} Hz at {peaked.sum()} "
+                "height(s), from "
+                f"waves or a swaying mooring. Where it holds over {_PEAK_REFUSED:.0%} of the "
+                "variance, "
+                "sigma is not given; elsewhere sigma includes it"
+            )
+        elif not good.any():
+            self.notes.append(f"No turbulence in {name}: it does not stand clear of the noise")
+        if not good.any():
+            return None
+        if "One value" in labels.get("note", ""):
+            self.notes.append(f"Noise hides {name} at each height, so one value serves for all")
+
+        variance = np.where(good, fit.seen_variance, np.nan)
+        sigma = np.sqrt(variance * fit.gain)
+        # The correction for what the instrument cannot see is taken as good to a third.
+        relative = (
+            np.hypot(np.fmax(fit.variance_error, scatter) / variance, (1 - 1 / fit.gain) / 3) / 2
+        )
+        keys[f"sigma_{name}"] = self._series(
+            turbulence, sigma, sigma * relative, profiles.LEVEL_FORMS, **labels
+        )
+        keys["uncorrected"][f"sigma_{name}"] = numbers(self._spread(turbulence, np.sqrt(variance)))
+        length, length_error = (np.where(good, part, np.nan) for part in fit.length())
+        if np.isfinite(length).sum() >= good.sum() / 2:
+            keys[f"length_{name}"] = self._series(
+                turbulence, length, length_error, profiles.LEVEL_FORMS[:3], **labels
+            )
+        else:
+            self.notes.append(
+                f"No length scale for {name}: the spectrum does not level off clearly"
+            )
+        (model, slope), _ = fit.ranking[0]
+        keys[f"spectrum_{name}"] = Choice(
+            model=model,
+            parameters=profiles.rounded({"n": slope}) if model == "filipot" else {},
+            runners_up=profiles.rounded({key[0]: score for key, score in fit.ranking[1:]}),
+            **labels,
+        )
+        return fit
+
+    def _origin(self, component: str) -> dict[str, Any]:
+        axes, crooked = (
+            self.reducer.instrument.axes,
+            self.means["misalignment"].value > beams.WORST_ALIGNMENT,
+        )
+        if axes is not None and len(axes) == 4:
+            note = "Four beams: the variance of w is taken as a fifth of that of u and v together"
+        elif crooked and component != "w":
+            note = "Beams near 45 degrees to the flow: sigma_v is taken as 0.75 sigma_u"
+        else:
+            return {}
+        # What the beams did measure is mostly u.
+        return {"note": note} | (
+            {"origin": "assumed"} if component == "w" or (component == "v" and crooked) else {}
+        )
+
+    def _instrument_notes(self, keys: dict[str, Any], turbulence: Turbulence) -> None:
+        instrument, angle = self.reducer.instrument, float(self.means["misalignment"].value)
+        if instrument.cell_size and keys.get("length_u"):
+            spread = 2 * instrument.ranges[self._cells] * np.tan(np.radians(instrument.beam_angle))
+            below = np.array(keys["length_u"].value) < spread
+            keys["length_below_beam_spread"] = tuple(below.tolist())
+            if below.any():
+                self.notes.append(
+                    f"The length scale of u is below the beam spread at {below.sum()} height(s)"
+                )
+        if instrument.cell_size and not turbulence.coherence:
+            self.notes.append(
+                "With no coherence fitted, sigma is not corrected for cell averaging, and is low"
+            )
+        if instrument.cell_size and instrument.axes is None:
+            self.notes.append(
+                "Three beams mix the components of eddies smaller than their spread, so sigma is "
+                "rough"
+            )
+        if note := self._origin("u").get("note"):
+            self.notes.append(note)
+        if angle >= 2:
+            naive, left = beams.misalignment_errors(angle, _CROSS_STRESS)
+            rest = (
+                f"allowing for the angle leaves {left:.0%}"
+                if angle <= beams.WORST_ALIGNMENT
+                else "the split of u from v is assumed"
+            )
+            self.notes.append(
+                f"The beams are {angle:.0f} degrees off the flow. If u'v' were {_CROSS_STRESS} "
+                "u'u', that "
+                f"would put sigma_u {naive:.0%} out; {rest}. TKE is unaffected"
+            )

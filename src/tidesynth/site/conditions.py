@@ -1,0 +1,290 @@
+"""A site's conditions at one tide and hub speed, and the case keys that follow from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tidesynth.analysis.beams import SIGMA_RATIOS
+from tidesynth.analysis.spectra import Floats
+from tidesynth.errors import InputError
+from tidesynth.site.coherence import coherence_keys
+from tidesynth.site.component import USUAL_SPECTRA
+from tidesynth.site.description import Choice, FlowClass, Series, SiteDescription, numbers
+from tidesynth.site.laws import filipot_coefficients
+from tidesynth.synth.case import COMPONENTS
+
+_ASSUMED_SHEAR = 1 / 7
+_ASSUMED_DECAY = 8.8
+# Of v and w over u: the isotropic value, and one limited by the depth.
+_LENGTH_RATIOS = {"v": 0.5, "w": 0.2}
+# A class speaks for hub speeds within this share of its own.
+_SPEED_MARGIN = 0.12
+_LARGEST_CORRELATION = 0.5
+# The power of the speed that each kind of quantity scales with.
+_SCALING = {"mean": 1, "sigma": 1, "stress": 2}
+
+
+@dataclass(eq=False)
+class Conditions:
+    """Between classes, intensities and shapes are linear in the hub speed."""
+
+    site: SiteDescription
+    tide: str
+    speed: float
+    hub_height: float
+    assumed: list[str] = field(default_factory=list)
+
+    @cached_property
+    def classes(self) -> list[FlowClass]:
+        """The tide's classes by rising hub speed; only those with turbulence, if any has it."""
+        found = [
+            flow
+            for flow in self.site.classes
+            if flow.tide == self.tide and self.hub_speed(flow) > 0
+        ]
+        if not found:
+            tides = " and ".join(dict.fromkeys(flow.tide for flow in self.site.classes))
+            raise InputError(f"site.tide: the site has no flow on the {self.tide}; it has {tides}")
+        return sorted([flow for flow in found if flow.sigma_u] or found, key=self.hub_speed)
+
+    @cached_property
+    def z(self) -> Floats:
+        return np.unique(np.concatenate([flow.z for flow, _ in self.shares("mean")]))
+
+    def hub_speed(self, flow: FlowClass) -> float:
+        return float(_mean_at(flow, np.array([self.hub_height]))[0])
+
+    def shares(self, key: str) -> list[tuple[FlowClass, float]]:
+        """The one or two nearest classes that have this quantity, with their weights."""
+        having = [flow for flow in self.classes if getattr(flow, key)]
+        speeds = [self.hub_speed(flow) for flow in having]
+        weights = [float(np.interp(self.speed, speeds, unit)) for unit in np.eye(len(having))]
+        return [(flow, weight) for flow, weight in zip(having, weights, strict=True) if weight > 0]
+
+    def choice(self, key: str) -> Choice | None:
+        shares = self.shares(key)
+        return (
+            getattr(max(shares, key=lambda share: share[1] * max(share[0].windows, 1))[0], key)
+            if shares
+            else None
+        )
+
+    def blend(self, key: str, column: str, z: Floats, beyond: float | None = None) -> Floats:
+        """A series' ``value``, ``error`` or ``smooth``; its ends are held unless ``beyond``."""
+        total = np.zeros(z.size)
+        for flow, weight in self.shares(key):
+            values = np.array(getattr(getattr(flow, key), column))
+            known, gain = np.isfinite(values), self._gain(flow, key, z)
+            heights = np.array(flow.z)[known]
+            if known.any():
+                total += weight * gain * np.interp(z, heights, values[known], beyond, beyond)
+        return total
+
+    def _gain(self, flow: FlowClass, key: str, z: Floats) -> Floats | float:
+        ratio, power = self.speed / self.hub_speed(flow), _SCALING.get(key.partition("_")[0], 0)
+        tide = self.site.tides.get(flow.tide)
+        if key == "mean" or not power or len(self.shares(key)) > 1 or not (tide and tide.tke):
+            return ratio**power
+        # Beyond the measured speeds, follow the TKE law.
+        a, k0 = (np.interp(z, tide.tke.z, column) for column in (tide.tke.a, tide.tke.k0))
+        there, here = (
+            a * (flow.speed * factor) ** tide.tke.p + k0 + 1e-12 for factor in (ratio, 1)
+        )
+        return (there / here) ** (power / 2)
+
+    def warnings(self, bottom: float, top: float) -> list[str]:
+        found = []
+        slowest, fastest = self.hub_speed(self.classes[0]), self.hub_speed(self.classes[-1])
+        if not slowest * (1 - _SPEED_MARGIN) <= self.speed <= fastest * (1 + _SPEED_MARGIN):
+            found.append(
+                f"flow.speed of {self.speed:g} m/s is outside the measured speeds, which at this "
+                "hub "
+                f"height are {slowest:.3g} to {fastest:.3g} m/s on the {self.tide}; turbulence is "
+                "extrapolated"
+            )
+        margin = np.diff(self.z).min() / 2 if self.z.size > 1 else 0.0
+        if bottom < self.z[0] - margin or top > self.z[-1] + margin:
+            found.append(
+                f"The grid, from {bottom:g} to {top:g} m, reaches outside the measured heights of "
+                f"{self.z[0]:g} to {self.z[-1]:g} m; profiles are extrapolated"
+            )
+        return found
+
+    def case_keys(self, stated: Mapping[str, Any]) -> dict[str, Any]:
+        """Dotted keys for everything that ``stated`` (also dotted) leaves out."""
+
+        def is_open(*keys: str) -> bool:
+            return not any(
+                given == key or given.startswith(f"{key}.") for given in stated for key in keys
+            )
+
+        keys: dict[str, Any] = {}
+        if is_open("flow.depth") and self.site.depth:
+            keys["flow.depth"] = self.site.depth
+        if is_open("flow.profile"):
+            keys["flow.profile"] = self._profile()
+        if is_open("flow.veer", "flow.veer_rate") and self._is_clear("veer"):
+            veer = self.blend("veer", "smooth", np.append(self.z, self.hub_height))
+            keys["flow.veer"] = self._table(veer[:-1] - veer[-1])
+        for name in COMPONENTS:
+            prefix = f"turbulence.{name}"
+            if is_open(f"{prefix}.sigma", f"{prefix}.intensity", "turbulence.tke"):
+                keys[f"{prefix}.sigma"] = self._table(self._sigma(name))
+            elif 0 in (stated.get(f"{prefix}.sigma"), stated.get(f"{prefix}.intensity")):
+                continue
+            own_length, own_spectrum = (
+                is_open(f"{prefix}.{key}") for key in ("length_scale", "spectrum")
+            )
+            length = self._length(name, stated) if own_length else None
+            if own_spectrum:
+                keys[f"{prefix}.spectrum"] = self._spectrum(name, length)
+            if length is not None and not isinstance(keys.get(f"{prefix}.spectrum"), dict):
+                keys[f"{prefix}.length_scale"] = self._table(length)
+            if is_open(f"{prefix}.coherence"):
+                keys[f"{prefix}.coherence"] = self._coherence(name, stated)
+        levels = [keys.get(f"turbulence.{name}.sigma") for name in "uw"]
+        if is_open("turbulence.stress_uw") and all(levels) and self._is_clear("stress_uw"):
+            limit = _LARGEST_CORRELATION * np.prod(
+                [level["value"] for level in levels if level], axis=0
+            )
+            stress = np.clip(self.blend("stress_uw", "smooth", self.z), -limit, limit)
+            keys["turbulence.stress_uw"] = self._table(stress)
+        self.assumed = list(dict.fromkeys(self.assumed))
+        return keys
+
+    def _table(self, values: Floats) -> dict[str, Any]:
+        return {"z": numbers(self.z), "value": numbers(values)}
+
+    def _is_clear(self, key: str) -> bool:
+        """Whether a signed quantity differs from zero by more than its error."""
+        value, error = (self.blend(key, column, self.z) for column in ("smooth", "error"))
+        return bool(np.sum(np.abs(value) > 3 * error) > self.z.size / 4)
+
+    def _profile(self) -> dict[str, Any]:
+        shares = self.shares("mean")
+        if self.z.size == 1:
+            self.assumed.append("Shear is a 1/7 power law, since one height cannot show it")
+            return {"model": "power", "exponent": _ASSUMED_SHEAR}
+        if all(_law(flow.mean) == "power" for flow, _ in shares):
+            exponent = sum(weight * flow.mean.parameters["exponent"] for flow, weight in shares)
+            return {"model": "power", "exponent": numbers(exponent)[0]}
+        if len(shares) == 1 and _law(shares[0][0].mean) == "log":
+            return {"model": "log", "roughness": shares[0][0].mean.parameters["roughness"]}
+        z = np.unique([*self.z[0] * np.array([0.05, 0.25, 0.5, 0.75]), *self.z, self.hub_height])
+        z = np.unique(numbers(z))
+        shape = sum(weight * _mean_at(flow, z) / self.hub_speed(flow) for flow, weight in shares)
+        return {"model": "table", "z": numbers(z), "value": numbers(self.speed * np.asarray(shape))}
+
+    def _sigma(self, name: str) -> Floats:
+        if found := self.choice(f"sigma_{name}"):
+            if found.note:
+                self.assumed.append(found.note)
+            return self.blend(f"sigma_{name}", "smooth", self.z)
+        if not self.shares("sigma_u"):
+            why = next(
+                (note for note in self.classes[-1].notes if "turbulence" in note), "none was given"
+            )
+            raise InputError(
+                f"turbulence.{name}.sigma: the site has no sigma for u on the {self.tide} ({why}); "
+                "give intensity or sigma for each component in the case"
+            )
+        ratio = SIGMA_RATIOS[COMPONENTS.index(name)]
+        self.assumed.append(f"Sigma of {name} was not measured, and is {ratio} times that of u")
+        return ratio * self.blend("sigma_u", "smooth", self.z)
+
+    def _length(self, name: str, stated: Mapping[str, Any]) -> Floats:
+        if self.shares(f"length_{name}"):
+            return self.blend(f"length_{name}", "smooth", self.z)
+        if name != "u":
+            self.assumed.append(
+                f"The length scale of {name} was not measured, and is {_LENGTH_RATIOS[name]} times "
+                "that of u"
+            )
+            return _LENGTH_RATIOS[name] * self._length_of_u(stated)
+        depth = stated.get("flow.depth", self.site.depth)
+        if not isinstance(depth, int | float) or not depth > 0:
+            raise InputError(
+                "turbulence.u.length_scale: the site has none, and no depth to estimate it from; "
+                "give it, or flow.depth, in the case"
+            )
+        self.assumed.append(
+            "The length scale of u was not measured, and is the open-channel sqrt(z depth)"
+        )
+        return np.sqrt(np.clip(self.z, depth / 100, depth / 2) * depth)
+
+    def _length_of_u(self, stated: Mapping[str, Any]) -> Floats:
+        given = stated.get("turbulence.u.length_scale")
+        if isinstance(given, int | float) and 0 < given < 1e9:
+            return np.full(self.z.size, given)
+        return self._length("u", stated)
+
+    def _spectrum(self, name: str, length: Floats | None) -> str | dict[str, Any]:
+        found = self.choice(f"spectrum_{name}")
+        if found is None:
+            self.assumed.append(
+                f"The spectrum of {name} was not measured, and is {USUAL_SPECTRA[name]}"
+            )
+            return USUAL_SPECTRA[name]
+        if found.model != "filipot":
+            return found.model
+        if length is None or not self.shares(f"length_{name}") or "n" not in found.parameters:
+            # Filipot's form would ignore a length scale from anywhere else.
+            return next(iter(found.runners_up), USUAL_SPECTRA[name])
+        n, time_scale = (
+            found.parameters["n"],
+            np.interp(self.hub_height, self.z, length) / self.speed,
+        )
+        a, b = filipot_coefficients(np.array(time_scale), np.array(n))
+        return {"model": "filipot", "a": numbers(a)[0], "b": numbers(b)[0], "n": n}
+
+    def _coherence(self, name: str, stated: Mapping[str, Any]) -> dict[str, Any]:
+        source = next((each for each in (name, "u", "w") if self.shares(f"coherence_{each}")), None)
+        if source is None or (found := self.choice(f"coherence_{source}")) is None:
+            self.assumed.append(
+                f"Coherence was not measured. It is IEC's form with the wind standard's decay of "
+                f"{_ASSUMED_DECAY}, and the length scale of u"
+            )
+            length = numbers(np.interp(self.hub_height, self.z, self._length_of_u(stated)))[0]
+            return {"model": "iec", "decay": _ASSUMED_DECAY, "length_scale": length}
+        self.assumed.append(
+            "Lateral coherence cannot be measured on one vertical line, and follows the vertical"
+        )
+        if source != name:
+            self.assumed.append(
+                f"Coherence of {name} was not measured, and follows that of {source}"
+            )
+        try:
+            keys = coherence_keys(found.model, found.parameters, name)
+        except KeyError as error:
+            raise InputError(
+                f"site.file: coherence_{source} lacks or does not know {error}; fit the site again"
+            ) from None
+        # The fit took each pair's own speed. The hub's is within a few per cent over a rotor.
+        return keys
+
+
+def _law(mean: Series) -> str | None:
+    """The name of the profile's law, if a case can state it."""
+    if mean.model == "power" and 0 <= mean.parameters.get("exponent", -1) <= 1:
+        return "power"
+    return "log" if mean.model == "log" and mean.parameters.get("roughness", 0) > 1e-12 else None
+
+
+def _mean_at(flow: FlowClass, z: Floats) -> Floats:
+    """The fitted mean speed. Laws continue; other profiles fall to the bed and are held above."""
+    known = np.isfinite(flow.mean.smooth)
+    heights, speeds = np.array(flow.z)[known], flow.mean.smooth[known]
+    nearest, law = np.clip(z, max(heights[0], 1e-3), max(heights[-1], 1e-3)), _law(flow.mean)
+    if law == "log":
+        roughness = min(flow.mean.parameters["roughness"], nearest.min() / 2)
+        beyond = np.log(np.maximum(z / roughness, 1)) / np.log(nearest / roughness)
+    elif law == "power":
+        beyond = (z / nearest) ** flow.mean.parameters["exponent"]
+    else:
+        beyond = (
+            z / nearest if heights.size == 1 else np.minimum(z / nearest, 1)
+        ) ** _ASSUMED_SHEAR
+    return np.interp(z, heights, speeds) * beyond

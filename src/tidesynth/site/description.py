@@ -1,0 +1,179 @@
+"""A site: what was measured, how well, and what was fitted to it. NaN means not measured."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from tidesynth.models._schema import (
+    AnyCase,
+    Floats,
+    Integer,
+    KeyProblem,
+    NonNegative,
+    Positive,
+    Schema,
+)
+from tidesynth.reporting.plain import plain_data
+
+SITE_FORMAT_VERSION = 1
+
+
+def _not_infinite(value: float) -> float:
+    if abs(value) > 1e12:
+        raise ValueError("is too large; write nan for what is not known")
+    return value
+
+
+Number = Annotated[float, Field(allow_inf_nan=True), AfterValidator(_not_infinite)]
+Numbers = tuple[Number, ...]
+Origin = Annotated[Literal["measured", "assumed"], AnyCase]
+TideName = Annotated[Literal["flood", "ebb"], AnyCase]
+
+
+def numbers(values: Any) -> Numbers:
+    """To five digits, which is more than any measurement has."""
+    return tuple(float(f"{v:.5g}") if abs(v) < 1e12 else np.nan for v in np.ravel(values))
+
+
+class _Part(Schema):
+    model_config = ConfigDict(allow_inf_nan=True)
+
+
+class Choice(_Part):
+    """The best model, and how much worse each other one scored (Akaike's criterion)."""
+
+    origin: Origin = "measured"
+    model: Annotated[str, AnyCase] = "table"
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    errors: dict[str, Number] = Field(default_factory=dict)
+    runners_up: dict[str, Number] = Field(default_factory=dict)
+    note: str = ""
+
+
+class Series(Choice):
+    """A quantity along the class's heights."""
+
+    value: Numbers
+    error: Numbers
+    """Standard errors."""
+    fitted: Numbers = ()
+    """The best model at each height. Fields are generated from this, or from ``value`` if empty."""
+
+    @property
+    def smooth(self) -> Floats:
+        return np.array(self.fitted or self.value)
+
+
+class FlowClass(_Part):
+    """The windows of one tide and speed bin."""
+
+    tide: TideName
+    speed: NonNegative
+    """Averaged over the measured heights."""
+    windows: Integer = 0
+    direction: Number = np.nan
+    """Degrees clockwise from the instrument's north, towards which the water flows."""
+    misalignment: Number = np.nan
+    shear_exponent: Number = np.nan
+    shear_exponent_error: Number = np.nan
+    z: tuple[NonNegative, ...]
+    length_below_beam_spread: tuple[bool, ...] = ()
+    notes: tuple[str, ...] = ()
+    noise: dict[str, Numbers] = Field(default_factory=dict)
+    """The standard deviation of Doppler noise in each beam or component."""
+    uncorrected: dict[str, Numbers] = Field(default_factory=dict)
+    """Sigmas with noise removed, but not made good for cell averaging and detrending."""
+    mean: Series
+    veer: Series | None = None
+    sigma_u: Series | None = None
+    sigma_v: Series | None = None
+    sigma_w: Series | None = None
+    length_u: Series | None = None
+    length_v: Series | None = None
+    length_w: Series | None = None
+    stress_uw: Series | None = None
+    stress_vw: Series | None = None
+    dissipation: Series | None = None
+    spectrum_u: Choice | None = None
+    spectrum_v: Choice | None = None
+    spectrum_w: Choice | None = None
+    coherence_u: Choice | None = None
+    coherence_v: Choice | None = None
+    coherence_w: Choice | None = None
+
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        if not self.z or np.any(np.diff(self.z) <= 0):
+            raise KeyProblem("z", "must list one height or more, rising")
+        for key, series in self:
+            if not isinstance(series, Series):
+                continue
+            if {len(series.value), len(series.error), len(series.smooth)} != {len(self.z)}:
+                raise KeyProblem(key, f"needs {len(self.z)} entries in each list, one for each z")
+            values = np.array([series.value, series.smooth])
+            if not np.isfinite(values).any(axis=1).all():
+                raise KeyProblem(key, "has no numbers; give one or remove the table")
+            if key.startswith(("mean", "sigma", "length")) and (values < 0).any():
+                raise KeyProblem(key, "must not be negative")
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """Flat, with lists along ``z``, and each fit's details under ``fits``."""
+        flat: dict[str, Any] = {"fits": {}}
+        for key, part in self:
+            if isinstance(part, Choice):
+                flat["fits"][key] = part.model_dump(exclude={"value", "error"})
+            if isinstance(part, Series):
+                flat[key], flat[f"{key}_error"] = part.value, part.error
+            elif key.startswith(("spectrum", "coherence")):
+                flat[key] = part and part.model
+            else:
+                flat[key] = [None] * len(self.z) if part is None else part
+        flat["coherence_decay"] = self.coherence_u and self.coherence_u.parameters.get("decay")
+        return flat
+
+
+class TkeFit(_Part):
+    """TKE = a(z) U^p + k0(z), U being the speed averaged over the measured heights."""
+
+    p: Number
+    p_error: Number
+    z: Numbers
+    a: Numbers
+    k0: Numbers
+
+
+class StationarySpectrum(_Part):
+    """S / sigma^2 = 1 / (a f^n + b), for all speeds together once divided by sigma(U)."""
+
+    z: Numbers
+    a: Numbers
+    b: Numbers
+    n: Numbers
+
+
+class Tide(_Part):
+    direction: Number = np.nan
+    tke: TkeFit | None = None
+    stationarised: dict[str, StationarySpectrum] = Field(default_factory=dict)
+
+
+class SiteDescription(_Part):
+    format_version: Literal[1] = 1
+    name: str = ""
+    instrument: str = ""
+    files: tuple[str, ...] = ()
+    depth: Positive | None = None
+    window: Positive | None = None
+    """Seconds."""
+    assumed: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    dropped: dict[str, Number] = Field(default_factory=dict)
+    """The share of all values dropped for each reason."""
+    tides: dict[TideName, Tide] = Field(default_factory=dict)
+    classes: Annotated[tuple[FlowClass, ...], Field(min_length=1)]
+
+    def to_dict(self) -> dict[str, Any]:
+        classes = [each.to_dict() for each in self.classes]
+        return plain_data(self.model_dump(exclude={"classes"}) | {"classes": classes})
