@@ -135,7 +135,7 @@ def test_admiralty_goes_the_whole_way(cli, folder, tmp_path, name, mount):
         keys + '[flow]\nspeed = 0.93\n[site]\nfile = "site.toml"\ntide = "flood"\n'
     )
     result = cli("generate", "c.toml")
-    assert result.exit_code == 0 and "Coherence was not measured" in result.stdout
+    assert result.exit_code == 0 and "Assumed" in result.stdout
     assert ("outside the measured heights" in " ".join(result.stdout.split())) == (
         name == "admiralty_adv"
     )

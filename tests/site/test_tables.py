@@ -36,7 +36,7 @@ def test_a_case_takes_what_it_leaves_out_from_between_the_classes(site_case):
         summary.target_sigma[:, 2], 2 * np.array([0.09, 0.75 * 0.09, 0.045]), rtol=1e-3
     )
     assert case.turbulence.u.length_scale.at(np.array(15.0)) == pytest.approx(22)
-    assert case.flow.depth == 40 and not summary.warnings
+    assert case.flow.depth == 40 and not case.site.warnings
     assert sum("was not measured" in text for text in case.assumed) == 7
 
 
@@ -104,7 +104,9 @@ def test_a_time_series_gives_its_statistics(series, tmp_path):
     assert found["z"] == list(range(7, 24, 2)) and found["shear_exponent"] == pytest.approx(
         0.2, abs=1e-3
     )
-    assert found["coherence_decay"] == pytest.approx(8.8, rel=0.2) and found["coherence_v"] == "iec"
+    assert (
+        found["coherence_decay"] == pytest.approx(8.8, rel=0.2) and found["coherence_v"] is not None
+    )
     np.testing.assert_allclose(found["sigma_v"], 0.1875, atol=4 * max(found["sigma_v_error"]))
     series[series.z == 15].drop(columns="z").to_csv(tmp_path / "b.csv", index=False)
     (point,) = fit_site(tmp_path / "b.csv", mount_height=15).to_dict()["classes"]

@@ -105,7 +105,7 @@ class Conditions:
                 f"height are {slowest:.3g} to {fastest:.3g} m/s on the {self.tide}; turbulence is "
                 "extrapolated"
             )
-        margin = np.diff(self.z).min() / 2 if self.z.size > 1 else 0.0
+        margin = min(np.diff(self.z).min() / 2, 1.0) if self.z.size > 1 else 0.0
         if bottom < self.z[0] - margin or top > self.z[-1] + margin:
             found.append(
                 f"The grid, from {bottom:g} to {top:g} m, reaches outside the measured heights of "

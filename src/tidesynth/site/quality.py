@@ -92,7 +92,8 @@ class Quality:
             running = np.cumsum(np.append(0, padded), dtype=float)
             smooth = (running[width:] - running[:-width]) / width
             hours = (time[-1] - time[0]) / 3600
-            away |= np.abs(smooth - np.median(smooth[~away])) > _DRIFT * max(1, 2 * hours)
+            # Smoothed, so that one corrupt reading does not count as a lift.
+            away = np.abs(smooth - np.median(smooth[~away])) > _DRIFT * max(1, 2 * hours)
         moved = np.sort(np.concatenate([[self._last_moved, np.inf], time[away]]))
         self._last_moved = moved[-2]
         after = np.maximum(np.searchsorted(moved, time), 1)
