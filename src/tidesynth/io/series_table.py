@@ -22,6 +22,7 @@ _MOST_HEIGHTS = 500
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _TIME_UNITS = {
     "": 1,
+    "-": 1,
     "s": 1,
     "sec": 1,
     "seconds": 1,
@@ -40,6 +41,7 @@ def read_series(table: Table, scratch: Path) -> Record:
     path, has_heights = table.path, table.find(*HEIGHT_NAMES)
     names = [table.need(*TIME_NAMES), has_heights, *(table.need(name) for name in "uvw")]
     times, heights, count = np.empty(0), np.empty(0), 0
+    filled = np.zeros(3, dtype=bool)
     with scratch.open("wb") as spool:
         for rows in _numeric_chunks(table, names):
             times, heights = np.union1d(times, rows[:, 0]), np.union1d(heights, rows[:, 1])
@@ -49,10 +51,19 @@ def read_series(table: Table, scratch: Path) -> Record:
                     "heights"
                 )
             rows.tofile(spool)
+            filled |= np.isfinite(rows[:, 2:5]).any(axis=0)
             count += len(rows)
     if not np.isfinite(step := regular_step(times)):
         raise InputError(
             f"{path}: has under two different times; give one row for each time and height"
+        )
+    if step < 1e-3 and 20_000 < times[0] < 1e6:
+        raise InputError(
+            f"{path}: time looks like a count of days; head the column 'time (days)', or give dates"
+        )
+    if not filled.all():
+        raise InputError(
+            f"{path}: column {'uvw'[filled.argmin()]!r} is empty; all three components are needed"
         )
     if has_heights and heights.min() < 0:
         raise InputError(
@@ -165,6 +176,8 @@ def _dates(path: Path, lines: list[int], stamps: list[str], day_first: bool) -> 
         order = r"\3-\2-\1" if day_first else r"\3-\1-\2"
         text = text.str.replace(r"^(\d{1,2})[./-](\d{1,2})[./-](\d{4})", order, regex=True)
     parsed = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
+    if re.match(r"\d{1,2}[ -][A-Za-z]{3,9}[ -]\d{4}", stamps[0]):
+        parsed = pd.to_datetime(text, format="mixed", utc=True, errors="coerce")
     if parsed.isna().any():
         bad = int(parsed.isna().argmax())
         raise InputError(

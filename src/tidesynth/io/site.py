@@ -36,7 +36,7 @@ def load_site(path: str | PathLike[str]) -> Site:
             raise InputError(
                 "is not a site file: it has no [[classes]]; make one with tidesynth fit"
             )
-        if (version := keys.get("format_version", 1)) != SITE_FORMAT_VERSION:
+        if str(version := keys.get("format_version", 1)) != str(SITE_FORMAT_VERSION):
             raise InputError(
                 f"format_version: is {version!r}, but this release reads {SITE_FORMAT_VERSION}; "
                 "upgrade tidesynth"

@@ -160,7 +160,7 @@ class Tide(_Part):
 
 
 class SiteDescription(_Part):
-    format_version: Literal[1] = 1
+    format_version: Integer = SITE_FORMAT_VERSION
     name: str = ""
     instrument: str = ""
     files: tuple[str, ...] = ()

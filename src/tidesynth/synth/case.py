@@ -198,7 +198,7 @@ class Synthesis(_Section):
 class Case(_Section):
     """Everything that decides a field. Get one from ``load_case`` or :meth:`from_dict`."""
 
-    format_version: Literal[1] = 1
+    format_version: Annotated[Integer, Field(ge=1, le=CASE_FORMAT_VERSION)] = CASE_FORMAT_VERSION
     name: Annotated[str, Field(max_length=200)] = ""
     assumed: tuple[str, ...] = ()
     seed: Annotated[Integer, Field(ge=0, le=LARGEST_SEED)] = 1
@@ -214,7 +214,7 @@ class Case(_Section):
     def from_dict(cls, keys: Mapping[str, Any]) -> "Case":
         """The case with these keys, nested as in a case file. Raises ``InputError``."""
         # Checked first, since another version's unknown keys would hide the cause.
-        if (version := keys.get("format_version")) not in (None, CASE_FORMAT_VERSION):
+        if str(version := keys.get("format_version", 1)) != str(CASE_FORMAT_VERSION):
             raise InputError(
                 f"format_version: is {version!r}, but this release reads {CASE_FORMAT_VERSION}; "
                 "upgrade tidesynth"
