@@ -15,6 +15,7 @@ MAY_IMPORT = {
     "reporting": set(),
     "synth": {"models", "kernels", "reporting", *SUPPORT},
     "site": {*LEAVES, "synth", *SUPPORT},
+    "batch": {*LEAVES, "synth", "site", "io", "validation", *SUPPORT},
     "validation": {*LEAVES, "synth", "site", "io", *SUPPORT},
     "io": {*LEAVES, "synth", "site", *SUPPORT},
 }

@@ -10,6 +10,7 @@ from tidesynth._version import __version__
 from tidesynth.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
+    from tidesynth.batch.ensemble import open_seeds
     from tidesynth.io.case import load_case
     from tidesynth.io.fields import read_field, write_field
     from tidesynth.io.measurements import fit_site
@@ -30,6 +31,7 @@ __all__ = [
     "generate",
     "load_case",
     "load_site",
+    "open_seeds",
     "prepare",
     "read_field",
     "validate",
@@ -45,6 +47,7 @@ _HOMES = {
     "fit_site": "io.measurements",
     "load_site": "io.site",
     "write_site": "io.site",
+    "open_seeds": "batch.ensemble",
     "generate": "synth.plan",
     "load_case": "io.case",
     "prepare": "synth.plan",

@@ -98,8 +98,11 @@ def damage_equivalent_range(load: Floats, step: float, exponent: float) -> float
     """
     import rainflow
 
+    # Only turning points count, and NumPy finds them faster than the counter would.
+    slope = np.diff(load)
+    turns = load[np.concatenate([[True], slope[:-1] * slope[1:] <= 0, [True]])]
     cycles = np.array(
-        [(size, count) for size, _, count, _, _ in rainflow.extract_cycles(load.tolist())]
+        [(size, count) for size, _, count, _, _ in rainflow.extract_cycles(turns.tolist())]
     )
     if not cycles.size or (largest := cycles[:, 0].max()) == 0:
         return 0.0

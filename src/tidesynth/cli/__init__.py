@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from tidesynth._version import __version__
+from tidesynth.cli.batch import batch, sbatch
 from tidesynth.cli.fit import fit
 from tidesynth.cli.generate import generate
 from tidesynth.cli.init import init
@@ -29,6 +30,8 @@ app = typer.Typer(
 app.command()(init)
 app.command()(generate)
 app.command()(validate)
+app.command()(batch)
+app.command()(sbatch)
 app.command()(fit)
 app.command()(sample)
 
@@ -48,7 +51,7 @@ def _options(
 ) -> None:
     """Turbulent inflow for tidal turbine load runs.
 
-    Exit status: 0 done, 1 validation failed, 2 bad input.
+    Exit status: 0 done, 1 validation or part of a batch failed, 2 bad input.
     """
 
 

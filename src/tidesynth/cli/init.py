@@ -47,4 +47,5 @@ def init(
             if path.exists():
                 raise InputError(f"{path}: already exists; move it, or give another FILE")
             staging.write_text(path, examples[name])
-    typer.echo(f"Wrote {path}. Edit it, then run: tidesynth generate {path}")
+    command = "batch" if name.endswith("study") else "generate"
+    typer.echo(f"Wrote {path}. Edit it, then run: tidesynth {command} {path}")

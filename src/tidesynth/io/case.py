@@ -8,7 +8,7 @@ from typing import Any
 
 from tidesynth.errors import InputError
 from tidesynth.io.tables import read_columns
-from tidesynth.io.toml import about, read_toml
+from tidesynth.io.toml import about, read_toml, toml_text
 from tidesynth.models._schema import fold_key
 from tidesynth.synth.case import Case
 from tidesynth.synth.keys import apply_changes
@@ -25,7 +25,16 @@ def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
     Tables in other files are read in, so the case stands alone. Raises ``InputError``.
     """
     path = Path(path)
-    return case_from_keys(read_toml(path), path, changes or {})
+    return case_from_keys(read_case_keys(path), path, changes or {})
+
+
+def read_case_keys(path: Path) -> dict[str, Any]:
+    return read_toml(path)
+
+
+def case_text(case: Case) -> str:
+    """A case file that stands alone, with every default spelt out."""
+    return toml_text(case.to_dict())
 
 
 def case_from_keys(keys: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> Case:
@@ -33,6 +42,8 @@ def case_from_keys(keys: Mapping[str, Any], path: Path, changes: Mapping[str, An
     with about(path):
         keys = _with_tables(apply_changes(keys, changes), path.parent, ())
         given = set(map(fold_key, keys))
+        if "base" in given:
+            raise InputError("is a study, not a case; run it with tidesynth batch")
         if "site" in given:
             from tidesynth.io.site import with_site
 

@@ -1,23 +1,22 @@
 """Site files, and cases that draw on one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import tomlkit
-
 from tidesynth.errors import InputError
 from tidesynth.io.staging import staged
 from tidesynth.io.text import read_text
-from tidesynth.io.toml import about, read_toml
+from tidesynth.io.toml import about, read_toml, toml_text
 from tidesynth.models._schema import fold_key
 from tidesynth.site.conditions import Conditions
 from tidesynth.site.description import SITE_FORMAT_VERSION, SiteDescription
 from tidesynth.site.result import Site
 from tidesynth.synth.case import Flow, SiteReference
 from tidesynth.synth.grid import Grid
-from tidesynth.synth.keys import apply_changes, checked
+from tidesynth.synth.keys import apply_changes, checked, dotted_keys
 
 _PREAMBLE = """\
 # A site fitted by tidesynth. Units are SI and degrees, and z is above the bed.
@@ -47,8 +46,7 @@ def load_site(path: str | PathLike[str]) -> Site:
 def write_site(site: Site, path: str | PathLike[str]) -> None:
     path = Path(path)
     with staged(path) as staging:
-        keys = _pruned(site._description.model_dump())
-        staging.write_text(path, _PREAMBLE + tomlkit.dumps(keys))
+        staging.write_text(path, _PREAMBLE + toml_text(site._description.model_dump()))
 
 
 def check_replaceable(path: Path) -> None:
@@ -57,33 +55,39 @@ def check_replaceable(path: Path) -> None:
         raise InputError(f"{path}: exists and is not a site file; choose another name")
 
 
-def _pruned(value: Any) -> Any:
-    """Without empty entries, and with each sentence of a list on its own line."""
-    if isinstance(value, Mapping):
-        inner = {key: _pruned(each) for key, each in value.items()}
-        return {key: each for key, each in inner.items() if each not in (None, "", [], {})}
-    if isinstance(value, tuple) and value and isinstance(value[0], str):
-        sentences = tomlkit.array()
-        sentences.extend(value)
-        return sentences.multiline(True)
-    return [_pruned(each) for each in value] if isinstance(value, tuple) else value
-
-
 def with_site(keys: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
     """A case's keys with whatever they leave out taken from their ``[site]``."""
-    stated = dict(_dotted(keys))
+    stated = dict(dotted_keys(keys))
     reference = _section(SiteReference, "site", stated)
     if reference.taken_at:
         return keys
+    return resolved(keys, _referred(reference, folder))
+
+
+def measured_speeds(keys: Mapping[str, Any], folder: Path) -> list[float]:
+    """The hub speeds of the classes on a case's tide."""
+    stated = dict(dotted_keys(keys))
+    reference, grid = _section(SiteReference, "site", stated), _section(Grid, "grid", stated)
+    conditions = Conditions(_referred(reference, folder), reference.tide, 1.0, grid.hub_height)
+    return sorted({round(conditions.hub_speed(flow), 2) for flow in conditions.classes})
+
+
+def _referred(reference: SiteReference, folder: Path) -> SiteDescription:
+    path = folder / reference.file.replace("\\", "/")
     try:
-        site = load_site(folder / reference.file.replace("\\", "/"))
+        return _cached(path.absolute(), read_text(path))._description
     except InputError as error:
         raise InputError(f"site.file: {error}") from None
-    return resolved(keys, site._description)
+
+
+@lru_cache(maxsize=4)
+def _cached(path: Path, contents: str) -> Site:
+    """A study asks for the same site once for each of its cases."""
+    return load_site(path)
 
 
 def resolved(keys: Mapping[str, Any], site: SiteDescription) -> dict[str, Any]:
-    stated = dict(_dotted(keys))
+    stated = dict(dotted_keys(keys))
     reference, grid = _section(SiteReference, "site", stated), _section(Grid, "grid", stated)
     only_speed = {key: value for key, value in stated.items() if key == "flow.speed"}
     speed = _section(Flow, "flow", only_speed | {"flow.profile": "uniform"}).speed
@@ -101,14 +105,6 @@ def resolved(keys: Mapping[str, Any], site: SiteDescription) -> dict[str, Any]:
         "site.warnings": conditions.warnings(grid.z_bottom, grid.z_top),
     }
     return apply_changes(keys, changes)
-
-
-def _dotted(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in keys.items():
-        if isinstance(value, Mapping):
-            yield from _dotted(value, f"{prefix}{fold_key(key)}.")
-        else:
-            yield prefix + fold_key(key), value
 
 
 def _section(schema: Any, name: str, stated: Mapping[str, Any]) -> Any:

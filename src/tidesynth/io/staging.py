@@ -1,5 +1,6 @@
 """Writing so that a file under its final name is always whole."""
 
+import errno
 import os
 import shutil
 from collections.abc import Iterator
@@ -10,6 +11,10 @@ from tidesynth.errors import InputError
 from tidesynth.machine import format_bytes
 
 PARTIAL_SUFFIX = ".partial"
+
+
+class DiskFull(InputError):
+    """Nothing more can be written until space is freed."""
 
 
 class Staging:
@@ -28,25 +33,28 @@ class Staging:
         if final.is_dir() and not _is_zarr_store(final) and any(final.iterdir()):
             raise InputError(f"{final}: is a folder in use; move it or choose another name")
         final.parent.mkdir(parents=True, exist_ok=True)
-        # Random rather than the process id, which two hosts on one file system can share.
-        name = f".{final.name[:200]}.{os.urandom(4).hex()}{PARTIAL_SUFFIX}"
-        self._temporary[final] = final.with_name(name)
+        self._temporary[final] = _hidden_beside(final)
+        return self._temporary[final]
+
+    def temporary(self, final: Path) -> Path:
         return self._temporary[final]
 
     def write_text(self, final: Path, text: str) -> None:
         self.path_for(final).write_text(text, encoding="utf-8", errors="backslashreplace")
 
     def retire(self, final: Path) -> None:
-        """Remove an earlier run's companion file, which would not match the new ones."""
+        """Remove an earlier run's file before any new one is renamed into place."""
         self._retired.append(final)
 
     def commit(self) -> None:
         for stale in self._retired:
-            stale.unlink(missing_ok=True)
+            if stale.exists():
+                # Renamed first, since a folder is not removed in one step.
+                remove(stale.replace(_hidden_beside(stale)))
         for final, temporary in self._temporary.items():
             if final.is_dir() or (temporary.is_dir() and final.exists()):
                 # A folder cannot be replaced in one step, so the old one steps aside first.
-                old = final.replace(temporary.with_suffix(f".old{PARTIAL_SUFFIX}"))
+                old = final.replace(_hidden_beside(final))
                 temporary.replace(final)
                 remove(old)
             else:
@@ -65,7 +73,8 @@ def staged(destination: Path) -> Iterator[Staging]:
         yield staging
         staging.commit()
     except OSError as error:
-        raise InputError(
+        kind = DiskFull if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+        raise kind(
             f"{destination}: cannot be written: {error.strerror or error}; "
             "free some space or choose another place"
         ) from None
@@ -99,6 +108,11 @@ def check_destination(folder: Path, needed: int) -> int:
             "grid.nz or time.duration"
         )
     return free
+
+
+def _hidden_beside(final: Path) -> Path:
+    # Random rather than the process id, which two hosts on one file system can share.
+    return final.with_name(f".{final.name[:220]}.{os.urandom(4).hex()}{PARTIAL_SUFFIX}")
 
 
 def _is_zarr_store(path: Path) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,25 @@ def read_toml(path: Path) -> dict[str, Any]:
             return tomllib.loads(text.translate(_TYPOGRAPHY))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {_explain_toml(str(error), text)}") from None
+
+
+def toml_text(keys: Mapping[str, Any]) -> str:
+    """Without empty entries, and with each sentence of a list on its own line."""
+    import tomlkit
+
+    def tidied(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            inner = {key: tidied(each) for key, each in value.items()}
+            return {key: each for key, each in inner.items() if each not in (None, "", [], {})}
+        if not isinstance(value, tuple | list):
+            return value
+        if value and isinstance(value[0], str):
+            sentences = tomlkit.array()
+            sentences.extend(value)
+            return sentences.multiline(True)
+        return [tidied(each) for each in value]
+
+    return tomlkit.dumps(tidied(keys))
 
 
 def _explain_toml(message: str, text: str) -> str:

@@ -1,6 +1,6 @@
 """Nested keys: changing them by dotted name, and explaining what is wrong with them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
@@ -34,6 +34,14 @@ def given_keys(section: Schema) -> dict[str, Any]:
             ours = isinstance(value, Schema) and type(value).__module__.startswith("tidesynth.")
             keys[key] = given_keys(value) if ours else value
     return keys
+
+
+def dotted_keys(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in keys.items():
+        if isinstance(value, Mapping):
+            yield from dotted_keys(value, f"{prefix}{fold_key(key)}.")
+        else:
+            yield prefix + fold_key(key), value
 
 
 def apply_changes(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

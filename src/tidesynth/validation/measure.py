@@ -149,17 +149,30 @@ def rotor_statistics(rotor: Rotor, field: Field) -> Sums:
     # The same station held still at three o'clock, to show what rotation adds.
     still = np.full(len(field.u), rotor.station * rotor.diameter / 2)
     fixed = plane.along(field.u, -still, np.full(len(field.u), rotor.hub_height))
-    thrust, moment = rotor.load_proxies(plane, field.u, step, field.speed)
-    m = rotor.wohler_exponent
-    sums = {
+    return load_statistics(rotor, field) | {
         "rotational_frequency": frequency,
         "rotational_spectrum": spectrum,
         "fixed_spectrum": welch(fixed, step, segment)[1],
     }
+
+
+def load_statistics(rotor: Rotor, field: Field) -> Sums:
+    thrust, moment = rotor.load_proxies(Plane(field.y, field.z), field.u, field.step, field.speed)
+    sums, m = {}, rotor.wohler_exponent
     for name, loads in (("thrust", thrust[None]), ("moment", moment)):
-        ranges = np.array([damage_equivalent_range(load, step, m) for load in loads])
+        ranges = np.array([damage_equivalent_range(load, field.step, m) for load in loads])
         sums[f"{name}_mean"] = np.array(loads.mean())
         sums[f"{name}_variance"] = np.array(loads.var(axis=1).mean())
         # Damage adds up over blades and seeds; ranges do not.
         sums[f"{name}_damage"] = np.array((ranges**m).mean())
     return sums
+
+
+def proxy_figures(means: Sums, rotor: Rotor) -> Sums:
+    """The proxies' mean, sigma and damage-equivalent range, from :func:`load_statistics`."""
+    figures = {}
+    for name in ("thrust", "moment"):
+        figures[f"{name}_proxy_mean"] = means[f"{name}_mean"]
+        figures[f"{name}_proxy_sigma"] = np.sqrt(means[f"{name}_variance"])
+        figures[f"{name}_proxy_del"] = means[f"{name}_damage"] ** (1 / rotor.wohler_exponent)
+    return figures

@@ -10,7 +10,7 @@ from tidesynth.analysis.correlation import integral_time
 from tidesynth.analysis.shear import shear_exponent
 from tidesynth.analysis.spectra import Floats, dissipation_rate
 from tidesynth.synth.case import COMPONENTS
-from tidesynth.validation.measure import STRESSES, Separation, Sums, Survey
+from tidesynth.validation.measure import STRESSES, Separation, Sums, Survey, proxy_figures
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
@@ -138,10 +138,7 @@ class Statistics:
                 k: means[k]
                 for k in ("rotational_frequency", "rotational_spectrum", "fixed_spectrum")
             }
-            for name in ("thrust", "moment"):
-                seen[f"{name}_proxy_mean"] = means[f"{name}_mean"]
-                seen[f"{name}_proxy_sigma"] = np.sqrt(means[f"{name}_variance"])
-                seen[f"{name}_proxy_del"] = means[f"{name}_damage"] ** (1 / rotor.wohler_exponent)
+            seen |= proxy_figures(means, rotor)
         return seen
 
 

@@ -1,0 +1,1 @@
+"""Studies, seeds, shards and clusters."""

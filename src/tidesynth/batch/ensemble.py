@@ -1,0 +1,84 @@
+"""The seeds of a case as one dataset, read only as they are used."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from tidesynth.batch.ledger import Ledger, Receipt
+from tidesynth.errors import InputError
+from tidesynth.io.fields import FORMATS, read_field
+from tidesynth.models._schema import suggest
+
+# Finest first.
+_PREFERRED = ("zarr", "hawc2", "bts", "wnd", "bladed")
+
+
+def open_seeds(folder: str | PathLike[str], case: str | None = None) -> xarray.Dataset:
+    """``u``, ``v`` and ``w`` on ``(seed, time, z, y)``, from a batch's folder.
+
+    ``case`` is a name from the summary table; it may be left out if there is only one.
+    """
+    folder = Path(folder)
+    receipts = Ledger(folder).finished() if folder.is_dir() else []
+    names = list(dict.fromkeys(receipt["case"] for receipt in receipts))
+    if not names:
+        raise InputError(
+            f"{folder}: holds no finished batch; give the folder that tidesynth batch wrote"
+        )
+    if (case := case or (names[0] if len(names) == 1 else "")) not in names:
+        raise InputError(
+            f"{folder}: case {case!r} is not one of its {len(names)}; {suggest(case, names[:50])}"
+        )
+    receipts = [receipt for receipt in receipts if receipt["case"] == case]
+    if len({receipt["fingerprint"] for receipt in receipts}) > 1:
+        raise InputError(
+            f"{folder}: the seeds of {case} come from different versions of it; run them all with "
+            "--overwrite"
+        )
+
+    paths = [folder / _best_file(receipt) for receipt in receipts]
+    read = lru_cache(maxsize=1)(lambda index: read_field(paths[index]).to_xarray())
+    first = read(0)
+    variables = {
+        name: xarray.Variable(
+            ("seed", *v.dims), indexing.LazilyIndexedArray(_Seeds(read, name, len(paths))), v.attrs
+        )
+        for name, v in first.data_vars.items()
+    }
+    seeds = {
+        "seed": [receipt["number"] for receipt in receipts],
+        "phase_seed": ("seed", [receipt["seed"] for receipt in receipts]),
+    }
+    attributes = {key: value for key, value in first.attrs.items() if key != "seed"}
+    return xarray.Dataset(variables, {**first.coords, **seeds}, attributes)
+
+
+def _best_file(receipt: Receipt) -> str:
+    name = min((entry["format"] for entry in receipt["files"]), key=_PREFERRED.index)
+    return f"{receipt['case']}_seed{receipt['number']}{FORMATS[name].suffix}"
+
+
+class _Seeds(BackendArray):
+    def __init__(self, read: Callable[[int], xarray.Dataset], name: Any, count: int) -> None:
+        self._read, self._name = read, name
+        self.shape, self.dtype = (count, *read(0)[name].shape), read(0)[name].dtype
+
+    def __getitem__(self, key: Any) -> Any:
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.BASIC, self._basic
+        )
+
+    def _basic(self, key: tuple[Any, ...]) -> Any:
+        chosen = np.arange(self.shape[0])[key[0]]
+        shape = np.broadcast_to(0, self.shape[1:])[key[1:]].shape
+        values = np.empty((chosen.size, *shape), dtype=self.dtype)
+        for place, index in enumerate(chosen.flat):
+            values[place] = self._read(int(index))[self._name].values[key[1:]]
+        return values.reshape(chosen.shape + shape)

@@ -1,0 +1,174 @@
+"""What a batch folder holds: a receipt for each field, and the manifest built from them.
+
+Each field has its own receipt, so processes share a folder without locks. A receipt is renamed
+into place before its files, so a file with no receipt is known to be someone else's.
+"""
+
+import csv
+import hashlib
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tidesynth.batch.study import Job
+from tidesynth.errors import InputError
+from tidesynth.io.fields import FORMATS
+from tidesynth.io.staging import PARTIAL_SUFFIX, remove, staged
+
+MANIFEST_VERSION = 1
+MANIFEST, SUMMARY = "manifest.json", "summary.csv"
+
+Receipt = dict[str, Any]
+
+
+def describe_file(path: Path, name: str) -> dict[str, Any]:
+    """The entry for a file, or for a Zarr store's files in order of their names."""
+    digest, parts = hashlib.sha256(), _parts(path)
+    for part in parts:
+        with part.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    return {"path": name, "sha256": digest.hexdigest(), **_stamp(parts)}
+
+
+def _parts(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    return sorted((part for part in path.rglob("*") if part.is_file()), key=Path.as_posix)
+
+
+def _stamp(parts: list[Path]) -> dict[str, int]:
+    facts = [part.stat() for part in parts]
+    return {
+        "bytes": sum(f.st_size for f in facts),
+        "modified_ns": max((f.st_mtime_ns for f in facts), default=0),
+    }
+
+
+@dataclass(frozen=True)
+class Ledger:
+    folder: Path
+
+    @property
+    def receipts_folder(self) -> Path:
+        return self.folder / ".receipts"
+
+    def receipt_path(self, stem: str) -> Path:
+        return self.receipts_folder / f"{stem}.json"
+
+    def receipt(self, stem: str) -> Receipt | None:
+        """``None`` if there is none, or it is damaged."""
+        try:
+            receipt = json.loads(self.receipt_path(stem).read_text(encoding="utf-8"))
+            version = receipt["format_version"]
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+        if version != MANIFEST_VERSION:
+            raise InputError(
+                f"{self.folder}: was written with format_version {version!r}; upgrade tidesynth"
+            )
+        return receipt
+
+    def stems(self) -> list[str]:
+        return sorted(path.stem for path in self.receipts_folder.glob("*.json"))
+
+    def missing(self, job: Job, formats: Sequence[str], overwrite: bool) -> list[str]:
+        """The formats still to write. Raises rather than trust or replace another's file."""
+        receipt, missing = self.receipt(job.stem), []
+        if receipt and receipt["fingerprint"] != job.variant.fingerprint:
+            self._refuse(overwrite, job.stem, "was made from a case that has since changed")
+            return list(formats)
+        for name in formats:
+            entries = [e for e in receipt["files"] if e["format"] == name] if receipt else []
+            if not entries and (self.folder / (main := job.stem + FORMATS[name].suffix)).exists():
+                self._refuse(overwrite, main, "is there already, but no batch wrote it")
+            present = [entry for entry in entries if (self.folder / entry["path"]).exists()]
+            altered = [entry["path"] for entry in present if not self._is_unaltered(entry)]
+            if altered:
+                self._refuse(overwrite, altered[0], "has changed since it was written")
+            if not entries or altered or len(present) < len(entries):
+                missing.append(name)
+        return missing
+
+    def _refuse(self, overwrite: bool, name: str, why: str) -> None:
+        if not overwrite:
+            raise InputError(f"{self.folder / name} {why}; use another folder, or --overwrite")
+
+    def _is_unaltered(self, entry: dict[str, Any]) -> bool:
+        path = self.folder / entry["path"]
+        # Reading terabytes to resume would be slow, so the checksum is for files that look touched.
+        if _stamp(_parts(path)).items() <= entry.items():
+            return True
+        return describe_file(path, "")["sha256"] == entry["sha256"]
+
+    def clear_leftovers(self, jobs: Iterable[Job]) -> None:
+        """Remove what killed runs of these jobs left. Other shards' work in hand is not touched."""
+        stems = {job.stem for job in jobs}
+        for folder in (self.folder, self.receipts_folder):
+            for path in folder.glob(f".*{PARTIAL_SUFFIX}"):
+                found = re.match(r"\.(.*_seed\d+)[.-]", path.name)
+                if found and found[1] in stems:
+                    remove(path)
+
+    def finished(self) -> list[Receipt]:
+        """The receipts of fields whose files are there, by case and seed."""
+        present, found = set(os.listdir(self.folder)), []  # noqa: PTH208
+        for receipt in filter(None, map(self.receipt, self.stems())):
+            partial = {
+                entry["format"] for entry in receipt["files"] if entry["path"] not in present
+            }
+            if files := [entry for entry in receipt["files"] if entry["format"] not in partial]:
+                found.append(receipt | {"files": files})
+        return sorted(found, key=lambda receipt: (receipt["case"], receipt["number"]))
+
+    def publish(self) -> int:
+        """Write the manifest and the summary table; return how many fields they list.
+
+        Another shard may finish meanwhile and be overwritten with an older list, so this looks
+        again after writing. Whoever writes last has then seen everything.
+        """
+        written = None
+        while (receipts := self.finished()) != written:
+            with staged(self.folder / MANIFEST) as staging:
+                staging.write_text(self.folder / MANIFEST, _manifest(receipts))
+                staging.write_text(self.folder / SUMMARY, _summary(receipts))
+            written = receipts
+        return len(receipts)
+
+
+def _manifest(receipts: list[Receipt]) -> str:
+    cases = {receipt["fingerprint"]: receipt["resolved"] for receipt in receipts}
+    hidden = ("format_version", "resolved", "statistics")
+    fields = [{key: value for key, value in r.items() if key not in hidden} for r in receipts]
+    return (
+        json.dumps({"format_version": MANIFEST_VERSION, "fields": fields, "cases": cases}, indent=1)
+        + "\n"
+    )
+
+
+def _summary(receipts: list[Receipt]) -> str:
+    swept = dict.fromkeys(key for receipt in receipts for key in receipt["settings"])
+    rows = [
+        {key: r[key] for key in ("case", "number", "seed")}
+        | swept
+        | r["settings"]
+        | r["statistics"]
+        for r in receipts
+    ]
+    headings = list(
+        dict.fromkeys(["case", "number", "seed", *(key for row in rows for key in row)])
+    )
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    for cells in [headings, *([row.get(key) for key in headings] for row in rows)]:
+        table.writerow(map(_as_text, cells))
+    return text.getvalue()
+
+
+def _as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from running the user's text as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell

@@ -1,0 +1,177 @@
+"""Making one field of a batch, wherever that runs."""
+
+import json
+import threading
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tidesynth._version import __version__
+from tidesynth.analysis.rotor import Plane, Rotor
+from tidesynth.batch.ledger import MANIFEST_VERSION, Ledger, describe_file
+from tidesynth.batch.study import Job
+from tidesynth.errors import InputError
+from tidesynth.io import fields
+from tidesynth.io.case import case_text
+from tidesynth.io.staging import DiskFull, staged
+from tidesynth.kernels.device import Device
+from tidesynth.machine import available_memory, format_bytes, select_device
+from tidesynth.reporting.plain import plain_data
+from tidesynth.synth.case import COMPONENTS, Case
+from tidesynth.synth.field import Field
+from tidesynth.synth.memory import memory_needed
+from tidesynth.synth.plan import Plan
+from tidesynth.validation.measure import load_statistics, proxy_figures
+
+TIP_SPEED_RATIO = 5.0
+"""For the load proxies of a case that gives no rpm."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Orders:
+    """What is the same for every job."""
+
+    folder: Path
+    formats: tuple[str, ...]
+    device: str = "auto"
+    threads: int | None = None
+    memory: int | None = None
+    """Bytes that one job may use; by default, whatever is allotted."""
+    overwrite: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    stem: str
+    problem: str = ""
+    disk_full: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(eq=False)
+class Worker:
+    """Keeps the latest case's plan, so that its seeds share their factors."""
+
+    orders: Orders
+    _plan: tuple[str, Plan] | None = None
+    _device: Device | None = None
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def make(self, job: Job) -> Outcome:
+        """Write what is missing of one field. Safe to repeat."""
+        ledger = Ledger(self.orders.folder)
+        try:
+            missing = ledger.missing(job, self.orders.formats, self.orders.overwrite)
+            return Outcome(
+                stem=job.stem, warnings=self._write(job, missing, ledger) if missing else ()
+            )
+        except InputError as error:
+            return Outcome(stem=job.stem, problem=str(error), disk_full=isinstance(error, DiskFull))
+        except MemoryError:
+            self._plan = None
+            return Outcome(
+                stem=job.stem, problem="out of memory; use fewer points, steps or threads"
+            )
+
+    def _prepared(self, job: Job) -> tuple[Plan, Device]:
+        case = job.variant.case
+        assert case is not None
+        with self._lock:
+            device = self._device = self._device or select_device(
+                self.orders.device, self.orders.threads
+            )
+            if self._plan is None or self._plan[0] != job.variant.name + job.variant.fingerprint:
+                self._plan = None
+                allowed = min(self.orders.memory or available_memory(), available_memory())
+                needed = memory_needed(
+                    case, device, fields.copies_needed(case, self.orders.formats)
+                )
+                if needed > allowed:
+                    raise InputError(
+                        f"a field needs {format_bytes(needed)} of memory, and "
+                        f"{format_bytes(allowed)} "
+                        "is allowed; use fewer points, steps or threads, or more memory"
+                    )
+                plan = Plan(case, device, factor_memory=(allowed - needed) // 2)
+                self._plan = job.variant.name + job.variant.fingerprint, plan
+                path = self.orders.folder / "cases" / f"{job.variant.name}.toml"
+                with staged(path) as staging:
+                    staging.write_text(path, case_text(case))
+            return self._plan[1], device
+
+    def _write(self, job: Job, missing: list[str], ledger: Ledger) -> tuple[str, ...]:
+        (plan, device), folder = self._prepared(job), self.orders.folder
+        made, earlier = plan.sample(job.seed), ledger.receipt(job.stem) or {"files": []}
+        assert made.summary is not None
+        # Another release may round or draw differently, so its formats are not mixed with ours.
+        same = (earlier.get("fingerprint"), earlier.get("version")) == (
+            job.variant.fingerprint,
+            __version__,
+        )
+        if not same:
+            missing = list(dict.fromkeys([*missing, *(e["format"] for e in earlier["files"])]))
+        kept = [entry for entry in earlier["files"] if entry["format"] not in missing]
+        with staged(folder / job.stem) as staging:
+            receipt_path, files = staging.path_for(ledger.receipt_path(job.stem)), []
+            for name in missing:
+                kind, before = fields.FORMATS[name], len(staging.paths)
+                kind.write(made, folder / (job.stem + kind.suffix), staging, device)
+                for final in staging.paths[before:]:
+                    files.append(
+                        {"format": name} | describe_file(staging.temporary(final), final.name)
+                    )
+                    # Old files go first, so that the new receipt never stands beside them.
+                    staging.retire(final)
+            warnings = (*made.summary.warnings, *fields.caveats(made, missing))
+            receipt = {
+                "format_version": MANIFEST_VERSION,
+                "case": job.variant.name,
+                "number": job.number,
+                "seed": job.seed,
+                "fingerprint": job.variant.fingerprint,
+                "settings": job.variant.columns,
+                "files": kept + files,
+                "version": __version__,
+                "device": device.description,
+                "warnings": warnings,
+                "statistics": plain_data(field_statistics(made)),
+                "resolved": plan.case.to_dict(),
+            }
+            receipt_path.write_text(json.dumps(receipt, default=str), encoding="utf-8")
+        return warnings
+
+
+def proxy_rotor(case: Case) -> Rotor | None:
+    """The case's rotor; what it leaves out is the largest that fits, at a usual speed."""
+    keys = dict(case.rotor) if case.rotor else {"diameter": case.grid.largest_rotor}
+    if not 0 < keys["diameter"] <= case.grid.largest_rotor + 1e-9:
+        return None
+    keys["rpm"] = keys.get("rpm") or TIP_SPEED_RATIO * case.flow.speed * 60 / (
+        np.pi * keys["diameter"]
+    )
+    return Rotor(hub_height=case.grid.hub_height, **keys)
+
+
+def field_statistics(made: Field) -> dict[str, Any]:
+    """One row of the summary table."""
+    assert made.case and made.summary and made.summary.realised_sigma is not None
+    plane, still = Plane(made.y, made.z), np.zeros(len(made.u))
+    hub = np.array(
+        [plane.along(part, still, still + made.grid.hub_height) for part in made.velocity]
+    )
+    row: dict[str, Any] = {"hub_speed": np.linalg.norm(hub.mean(axis=1))}
+    for index, name in enumerate(COMPONENTS):
+        row[f"sigma_{name}"] = np.sqrt(np.mean(made.summary.realised_sigma[index] ** 2))
+        row[f"target_sigma_{name}"] = np.sqrt(np.mean(made.summary.target_sigma[index] ** 2))
+        row[f"hub_sigma_{name}"] = hub[index].std()
+    row["hub_intensity_u"] = hub[0].std() / made.speed
+    if rotor := proxy_rotor(made.case):
+        averaged = np.einsum(
+            "tzy,zy->t", made.u, rotor.disc_weights(plane).astype(made.u.dtype)
+        ).astype(float)
+        row |= {"rotor_diameter": rotor.diameter, "rotor_rpm": rotor.rpm}
+        row |= {"rotor_speed": averaged.mean(), "rotor_speed_sigma": averaged.std()}
+        row |= proxy_figures(load_statistics(rotor, made), rotor)
+    return row
