@@ -8,12 +8,13 @@ from matplotlib.figure import Figure
 PANELS = [
     ("intensity", "moment_proxy_del", "intensity of u", "blade-moment proxy, DEL"),
     ("length", "moment_proxy_del", "length scale of u, m", "blade-moment proxy, DEL"),
+    ("length", "moment_proxy_del_regulated", "length scale of u, m", "the same, regulated"),
     ("coherence", "thrust_proxy_sigma", "coherence", "thrust proxy, sigma"),
 ]
 
 table = pd.read_csv(sys.argv[1])
-figure = Figure(figsize=(11, 3.3), layout="constrained")
-for axes, (sweep, column, x_label, y_label) in zip(figure.subplots(1, 3), PANELS, strict=True):
+figure = Figure(figsize=(12, 3.1), layout="constrained")
+for axes, (sweep, column, x_label, y_label) in zip(figure.subplots(1, 4), PANELS, strict=True):
     rows = table[table["sweep"] == sweep]
     if sweep != "coherence":
         rows = rows.astype({"setting": float})

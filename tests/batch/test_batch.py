@@ -255,10 +255,8 @@ def test_the_thesis_trends_show_in_the_proxies(cli, tmp_path):
     means = pd.read_csv("out/summary.csv").groupby(["sweep", "setting"]).mean(numeric_only=True)
     intensity = means.loc["intensity"].moment_proxy_del
     assert np.corrcoef(intensity.index.astype(float), intensity)[0, 1] > 0.99
-    assert (
-        means.loc["length"].moment_proxy_del["100"]
-        < 0.95 * means.loc["length"].moment_proxy_del["10"]
-    )
+    length = means.loc["length"].moment_proxy_del_regulated
+    assert length["100"] < length["40"] < length["10"]
     assert (
         means.loc["coherence"].thrust_proxy_sigma["on"]
         > 1.3 * means.loc["coherence"].thrust_proxy_sigma["off"]

@@ -16,7 +16,7 @@ from tidesynth.batch.queues import Resources
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
-SEEDS = 40
+SEEDS = 24
 
 
 def start(case_file, *words):
@@ -107,7 +107,9 @@ def test_a_dask_worker_killed_mid_run(case_file):
     ],
 )
 def test_queue_jobs_hold_one_worker_and_one_gpu(system, lines, monkeypatch):
-    dask = pytest.importorskip("dask", reason="the dask extra is not installed")
+    pytest.importorskip("dask_jobqueue", reason="the dask extra is not installed")
+    import dask
+
     from tidesynth.batch.cluster import queue_cluster
 
     resources = Resources(

@@ -9,6 +9,8 @@ from tidesynth.analysis.spectra import Floats
 
 _STATIONS = 12
 _AZIMUTHS = 72
+# Hz. A round figure for a speed or pitch controller, and well below 1P.
+_CONTROL_BANDWIDTH = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,13 @@ class Rotor:
 
     def _position(self, radius: Floats, azimuth: Floats) -> tuple[Floats, Floats]:
         return -radius * np.sin(azimuth), self.hub_height + radius * np.cos(azimuth)
+
+
+def regulated(load: Floats, step: float) -> Floats:
+    """What is left of a load when a controller takes out its slow changes: a first-order filter."""
+    frequency = np.fft.rfftfreq(load.shape[-1], step)
+    gain = 1j * frequency / (1j * frequency + _CONTROL_BANDWIDTH)
+    return np.fft.irfft(np.fft.rfft(load) * gain, load.shape[-1])
 
 
 def damage_equivalent_range(load: Floats, step: float, exponent: float) -> float:

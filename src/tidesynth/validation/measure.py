@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from tidesynth.analysis.correlation import autocovariance
-from tidesynth.analysis.rotor import Plane, Rotor, damage_equivalent_range
+from tidesynth.analysis.rotor import Plane, Rotor, damage_equivalent_range, regulated
 from tidesynth.analysis.spectra import Bands, Estimator, Floats, cospectrum, mean_cospectrum, welch
 from tidesynth.kernels.device import Device
 from tidesynth.synth.field import Field
@@ -160,11 +160,12 @@ def load_statistics(rotor: Rotor, field: Field) -> Sums:
     thrust, moment = rotor.load_proxies(Plane(field.y, field.z), field.u, field.step, field.speed)
     sums, m = {}, rotor.wohler_exponent
     for name, loads in (("thrust", thrust[None]), ("moment", moment)):
-        ranges = np.array([damage_equivalent_range(load, field.step, m) for load in loads])
         sums[f"{name}_mean"] = np.array(loads.mean())
         sums[f"{name}_variance"] = np.array(loads.var(axis=1).mean())
         # Damage adds up over blades and seeds; ranges do not.
-        sums[f"{name}_damage"] = np.array((ranges**m).mean())
+        for suffix, series in (("", loads), ("_regulated", regulated(loads, field.step))):
+            ranges = np.array([damage_equivalent_range(load, field.step, m) for load in series])
+            sums[f"{name}_damage{suffix}"] = np.array((ranges**m).mean())
     return sums
 
 
@@ -174,5 +175,7 @@ def proxy_figures(means: Sums, rotor: Rotor) -> Sums:
     for name in ("thrust", "moment"):
         figures[f"{name}_proxy_mean"] = means[f"{name}_mean"]
         figures[f"{name}_proxy_sigma"] = np.sqrt(means[f"{name}_variance"])
-        figures[f"{name}_proxy_del"] = means[f"{name}_damage"] ** (1 / rotor.wohler_exponent)
+        for suffix in ("", "_regulated"):
+            damage = means[f"{name}_damage{suffix}"]
+            figures[f"{name}_proxy_del{suffix}"] = damage ** (1 / rotor.wohler_exponent)
     return figures
