@@ -36,13 +36,19 @@ def test_a_case_as_people_save_it(case_file, saved):
         ("", "grid: missing"),
         ("a\0b" * 99, "not a text file"),
         ("a = " + "[" * 5000, "not valid TOML"),
-        ("#" * 8_000_001, "over the limit"),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_a_bad_case_file_is_named_with_the_cause(case_file, text, message):
     case_file.write_text(text)
     with pytest.raises(InputError, match=f"small.toml: .*{message}"):
+        load_case(case_file)
+
+
+def test_a_huge_file_is_refused_unread(case_file):
+    with case_file.open("r+b") as file:
+        file.truncate(64_000_001)
+    with pytest.raises(InputError, match="over the limit of 64 MB"):
         load_case(case_file)
 
 

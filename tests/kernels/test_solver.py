@@ -10,6 +10,7 @@ from tidesynth import generate
 from tidesynth.kernels.device import Device
 from tidesynth.kernels.solver import split_into_bands
 from tidesynth.synth.coupling import couplings, synthesis_lattice
+from tidesynth.synth.mixing import Mixing
 from tidesynth.synth.target import Target
 
 GRIDS = [
@@ -141,7 +142,7 @@ def test_repair_is_near_the_nearest_valid_matrix(solver, excess):
 def test_stress_leaves_the_coherence_of_w_as_asked():
     stress = {"z": [7, 23], "value": [-0.008, -0.002]}
     case = small({"turbulence.stress_uw": stress, "turbulence.w.coherence": iec(12)})
-    share = np.repeat(Target(case).stress_coherence(case.grid.z), case.grid.ny)
+    share = np.repeat(Mixing(Target(case), case.grid.z).shares[:, 2, 0], case.grid.ny)
     own = np.sqrt(1 - share**2)
     for (u, *_), (rest, *_), model in zip(
         implied(case, "u"), implied(case, "w"), model_matrices(case, "w"), strict=True

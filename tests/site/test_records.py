@@ -105,7 +105,7 @@ def test_short_records_give_a_mean_profile_and_say_why_no_more(folder, name, top
 def test_any_axes_that_mhkit_rotates_to_give_the_same_profile(folder, tmp_path, name, frame):
     dolfyn = pytest.importorskip("mhkit.dolfyn", reason="the mhkit extra is not installed")
     data = dolfyn.load(str(folder / f"netcdf/{name}.nc"))
-    data.attrs["principal_heading"] = 30.0
+    data.attrs["principal_heading"] = 0.0
     data = data.drop_vars("corr")  # which masks whole cells once the beams are mixed
     dolfyn.save(data, str(tmp_path / "beam.nc"))
     dolfyn.rotate2(data, frame)
@@ -187,6 +187,27 @@ def test_a_record_of_noise_gives_a_mean_and_no_turbulence(tmp_path):
     )
     with pytest.raises(InputError, match=r"turbulence.u.sigma: the site has no sigma.*noise"):
         load_case(tmp_path / "c.toml")
+
+
+@pytest.mark.parametrize("fault", ["values", "pings"])
+def test_dropouts_do_not_turn_noise_into_turbulence(tmp_path, fault):
+    data, random = noise_record(None, 14400), np.random.default_rng(1)
+    if fault == "values":
+        for key in ("vel", "vel_b5"):
+            data[key].values[random.random(data[key].shape) < 0.15] = np.nan
+    else:
+        data["vel_b5"].values[:, random.random(14400) < 0.15] = 0
+    data.to_netcdf(tmp_path / "a.nc")
+    found = only_class(tmp_path / "a.nc")
+    assert found["windows"] == 6 and not any(found["sigma_u"] + found["sigma_w"])
+    assert rms(found["noise"]["beam5"]) == pytest.approx(0.05, rel=0.03)
+
+
+def test_a_dead_fifth_beam_leaves_four(tmp_path):
+    data = noise_record(None)
+    data["vel_b5"].values[:] = 0
+    data.to_netcdf(tmp_path / "a.nc")
+    assert list(only_class(tmp_path / "a.nc")["noise"]) == ["beam1", "beam2", "beam3", "beam4"]
 
 
 def test_a_downward_profiler_counts_from_its_own_height(tmp_path):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from cases import SMALL, small
 
-from tidesynth import InputError, fit_site, generate, load_case, load_site, write_site
+from tidesynth import InputError, fit_site, generate, load_case, load_site, validate, write_site
 
 STATISTICS = """tide,speed,z,mean,TI (%),sigma_w,length scale
 flood,1,5,0.8,15,0.06,10
@@ -38,6 +38,16 @@ def test_a_case_takes_what_it_leaves_out_from_between_the_classes(site_case):
     assert case.turbulence.u.length_scale.at(np.array(15.0)) == pytest.approx(22)
     assert case.flow.depth == 40 and not case.site.warnings
     assert sum("was not measured" in text for text in case.assumed) == 7
+
+
+def test_a_length_scale_far_too_short_fails_against_a_rough_site(site_case):
+    case = load_case(site_case, {"time.duration": 600, "time.step": 1})
+    wrong = case.updated({"turbulence.u.length_scale": 2})
+    for made, failed in ((case, False), (wrong, True)):
+        result = validate(
+            [generate(made, seed) for seed in range(5)], site=site_case.with_name("site.toml")
+        )
+        assert ("length scale u (site)" in result.failed) == failed
 
 
 def test_what_the_case_states_wins(site_case):

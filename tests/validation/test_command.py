@@ -65,7 +65,8 @@ def test_with_no_target_it_reports_statistics(cli, folder):
 
 
 def test_the_same_seed_in_three_formats_counts_once(folder):
-    result = validate(sorted(folder.iterdir()), small())
+    result = validate(sorted(folder.iterdir()))
+    assert result.checks
     assert len(result.fields) == 2 and "4 repeated" in result.notes[0]
 
 

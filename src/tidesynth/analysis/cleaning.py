@@ -1,9 +1,11 @@
 """Spikes, gaps and trends in series whose last axis is time. NaN marks a missing sample."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis.spectra import Bands, Floats
 
 # Gaussian data passes this many standard deviations about once in two million samples.
 _SPIKE = 5.0
@@ -21,6 +23,37 @@ def fill_gaps(series: Floats) -> Floats:
             0 if gone.all() else np.interp(time[gone], time[~gone], filled[row, ~gone])
         )
     return filled.reshape(series.shape)
+
+
+def gap_response(missing: NDArray[np.bool_], bands: Bands) -> Floats:
+    """The band spectrum of unit white noise after :func:`fill_gaps`, which reddens it.
+
+    Each sample that is there spreads as a tent reaching to its neighbours on either side.
+    """
+    steps = missing.shape[-1]
+    flat = missing.reshape(-1, steps)
+    response, gappy = np.ones((len(flat), len(bands.slices))), np.flatnonzero(flat.any(axis=1))
+    rows, places = np.nonzero(~flat[gappy])
+    if rows.size:
+        # From the last sample of one row to the first of the next counts as no gap.
+        apart = np.where(np.diff(rows) == 0, np.diff(places), 1)
+        sides = np.append(1, apart) * steps + np.append(apart, 1)
+        wide = sides != steps + 1
+        kinds, which = np.unique(sides[wide], return_inverse=True)
+        counts = np.zeros((gappy.size, kinds.size))
+        np.add.at(counts, (rows[wide], which), 1)
+        tents = np.zeros((kinds.size, response.shape[1]))
+        for tent, kind in zip(tents, kinds, strict=True):
+            tent[...] = _tent_spectrum(*divmod(int(kind), steps), steps, bands)
+        plain = np.bincount(rows[~wide], minlength=gappy.size)[:, None]
+        response[gappy] = (plain + counts @ tents) / steps
+    return response.reshape(*missing.shape[:-1], -1)
+
+
+@lru_cache(maxsize=4096)
+def _tent_spectrum(before: int, after: int, steps: int, bands: Bands) -> Floats:
+    tent = np.append(np.arange(1, before + 1) / before, 1 - np.arange(1, after) / after)
+    return bands.mean(np.abs(np.fft.rfft(tent, steps)[1 : bands.frequency.size + 1]) ** 2)
 
 
 def find_spikes(filled: Floats) -> NDArray[np.bool_]:

@@ -55,7 +55,7 @@ class Variant:
         keys = {
             k: v
             for k, v in self.case.to_dict().items()
-            if k not in ("name", "assumed", "seed", "site")
+            if k not in ("name", "assumed", "warnings", "seed", "site")
         }
         return hashlib.sha256(
             json.dumps([keys, self.own_phases], sort_keys=True).encode()

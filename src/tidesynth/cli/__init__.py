@@ -18,6 +18,7 @@ from tidesynth.cli.fit import fit
 from tidesynth.cli.generate import generate
 from tidesynth.cli.init import init
 from tidesynth.cli.sample import sample
+from tidesynth.cli.turbsim import convert, turbsim
 from tidesynth.cli.validate import validate
 
 app = typer.Typer(
@@ -34,6 +35,8 @@ app.command()(batch)
 app.command()(sbatch)
 app.command()(fit)
 app.command()(sample)
+app.command()(turbsim)
+app.command()(convert)
 
 
 def _show_version(asked: bool) -> None:

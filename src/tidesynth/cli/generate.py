@@ -16,7 +16,9 @@ from tidesynth.cli.terminal import (
 
 
 def generate(
-    case_path: Annotated[Path, typer.Argument(metavar="CASE", help="A TOML case file.")],
+    case_path: Annotated[
+        Path, typer.Argument(metavar="CASE", help="A TOML case, or a TurbSim deck (.inp).")
+    ],
     folder: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="Where to write the files.")
     ] = Path(),

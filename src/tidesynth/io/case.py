@@ -11,7 +11,7 @@ from tidesynth.io.tables import read_columns
 from tidesynth.io.toml import about, read_toml, toml_text
 from tidesynth.models._schema import fold_key
 from tidesynth.synth.case import Case
-from tidesynth.synth.keys import apply_changes
+from tidesynth.synth.keys import apply_changes, dotted_keys
 
 # The column that a table's values are listed against, by the key that holds the table.
 _AXES = {"spectrum": "frequency", "coherence": "reduced_frequency"}
@@ -20,7 +20,7 @@ _DEEPEST_TABLE = 8
 
 
 def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:
-    """Read a TOML case, with any dotted keys changed, such as ``{"grid.ny": 41}``.
+    """Read a case or deck, with any dotted keys changed, such as ``{"grid.ny": 41}``.
 
     Tables in other files are read in, so the case stands alone. Raises ``InputError``.
     """
@@ -29,7 +29,12 @@ def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
 
 
 def read_case_keys(path: Path) -> dict[str, Any]:
-    return read_toml(path)
+    """From TOML, or from a TurbSim deck if the name ends in ``.inp`` or ``.in``."""
+    if path.suffix.lower() not in (".inp", ".in"):
+        return read_toml(path)
+    from tidesynth.io.turbsim.translate import deck_keys
+
+    return deck_keys(path)
 
 
 def case_text(case: Case) -> str:
@@ -44,6 +49,7 @@ def case_from_keys(keys: Mapping[str, Any], path: Path, changes: Mapping[str, An
         given = set(map(fold_key, keys))
         if "base" in given:
             raise InputError("is a study, not a case; run it with tidesynth batch")
+        keys = _with_series(keys, path.parent)
         if "site" in given:
             from tidesynth.io.site import with_site
 
@@ -72,6 +78,22 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
                 ) from None
             changes[key] = text
     return changes
+
+
+def _with_series(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The keys with each constraint's file read in."""
+    keys, stated = dict(keys), dict(dotted_keys(keys))
+    for key, entries in keys.items():
+        if fold_key(key) == "constraints" and isinstance(entries, list) and entries:
+            from tidesynth.io.constraints import with_series
+
+            try:
+                keys[key] = [
+                    with_series(each, folder, stated.get("time.duration")) for each in entries
+                ]
+            except InputError as error:
+                raise InputError(f"constraints: {error}") from None
+    return keys
 
 
 def _with_tables(keys: Mapping[str, Any], folder: Path, path: tuple[str, ...]) -> dict[str, Any]:

@@ -98,11 +98,22 @@ class _Source:
         if self.moving:
             self.moving, note = raw_instruments.can_correct_motion(data.attrs, self.head_offset)
             notes.append(note)
-        if self.frame != "earth" and not {"orientmat", "heading"} & set(data.variables):
+        self.oriented = bool({"orientmat", "heading"} & set(data.variables))
+        if not self.oriented and self.frame not in ("earth", "principal"):
             notes.append(
                 "The record has no orientation, so the instrument is taken as level with its x "
                 "axis east"
             )
+        elif not self.oriented and self.count == 4:
+            notes.append(
+                "With no orientation the beams cannot be recovered, so the components are used as "
+                "they are"
+            )
+        self.dead_fifth = (
+            "vel_b5" in data
+            and not np.nan_to_num(data["vel_b5"][:, :: max(1, data.sizes["time"] // 20)]).any()
+        )
+        notes += ["Beam 5 holds no data, so four beams are used"] * self.dead_fifth
         self.instrument = self._instrument(first, step)
         deep = 0.0
         for start in range(0, data.sizes["time"] if "pressure" in data else 0, _SCAN):
@@ -154,11 +165,12 @@ class _Source:
             raise InputError(f"{self.name}: has no range coordinate; add the distance to each cell")
         ranges = data["range"].values.astype(float).round(4) if self.is_profiler else np.zeros(1)
         axes, upward, angle = None, self.attributes.get("orientation") != "down", self._angle
-        if self.is_profiler and self.count == 4 and self.matrix is not None:
+        recoverable = self.oriented or self.frame not in ("earth", "principal")
+        if self.is_profiler and self.count == 4 and self.matrix is not None and recoverable:
             inverse = np.linalg.inv(self.matrix)
             axes = inverse[:, :3] + (self.make == "nortek") * inverse[:, 3:] * [0, 0, 1]
             angle = float(np.degrees(np.arctan2(np.hypot(*axes[0, :2]), abs(axes[0, 2]))))
-            fifth = data.get("vel_b5")
+            fifth = None if self.dead_fifth else data.get("vel_b5")
             if (
                 fifth is not None
                 and fifth.shape[0] == ranges.size
@@ -226,7 +238,9 @@ class _Source:
             velocity = data["vel"].values
         velocity = velocity.astype(np.float32).reshape(self.count, -1, time.size)
         if frame == "principal":
-            back = beams.flow_to_earth(self._number("principal_heading") or 90.0)[:2, :2]
+            back = beams.flow_to_earth(
+                90.0 if (heading := self._number("principal_heading")) is None else heading
+            )[:2, :2]
             velocity[:2], frame = np.einsum("ij,jct->ict", back, velocity[:2]), "earth"
         orientation: Floats | None = self._orientation(data)
         correlation = (

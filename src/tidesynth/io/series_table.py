@@ -43,7 +43,7 @@ def read_series(table: Table, scratch: Path) -> Record:
     times, heights, count = np.empty(0), np.empty(0), 0
     filled = np.zeros(3, dtype=bool)
     with scratch.open("wb") as spool:
-        for rows in _numeric_chunks(table, names):
+        for rows in numeric_chunks(table, names):
             times, heights = np.union1d(times, rows[:, 0]), np.union1d(heights, rows[:, 1])
             if heights.size > _MOST_HEIGHTS:
                 raise InputError(
@@ -115,7 +115,7 @@ def read_series(table: Table, scratch: Path) -> Record:
     return Record(instrument=instrument, blocks=blocks, start=float(times[0]), notes=[note])
 
 
-def _numeric_chunks(table: Table, names: list[str | None]) -> Iterator[Floats]:
+def numeric_chunks(table: Table, names: list[str | None]) -> Iterator[Floats]:
     """Rows of time, z, u, v, w and the line number."""
     day_first: bool | None = None
     for lines, columns in table.chunks([name for name in names if name], _CHUNK_ROWS):

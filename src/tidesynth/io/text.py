@@ -7,7 +7,8 @@ from pathlib import Path
 from tidesynth.errors import InputError
 from tidesynth.machine import format_bytes
 
-LARGEST_TEXT_BYTES = 8_000_000
+# Room for a case that carries measured series.
+LARGEST_TEXT_BYTES = 64_000_000
 _LONGEST_LINE = 100_000
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.

@@ -33,8 +33,20 @@ class SumFile:
 
 
 def write(field: Field, path: Path, staging: Staging, device: Device) -> None:
-    zero = np.array([field.speed, 0.0, 0.0])[:, None, None]
+    zero = zero_of(field)
     per_cent = wnd_binary.scale_intensities(path, field, field.velocity, zero, device)
+    staging.write_text(path.with_suffix(".sum"), sum_text(field, per_cent))
+    with staging.path_for(path).open("wb") as file:
+        layout = wnd_binary.IMPROVED_VON_KARMAN
+        wnd_binary.write(file, layout, field, field.velocity, zero, per_cent, device)
+
+
+def zero_of(field: Field) -> Any:
+    """The velocity (component, 1, 1) that a count of zero stands for."""
+    return np.array([field.speed, 0.0, 0.0])[:, None, None]
+
+
+def sum_text(field: Field, per_cent: Any) -> str:
     # InflowWind looks for words, in this order, and stops at the rule. Free text comes after.
     lines = [
         f"{field.grid.hub_height:.9g}  Hub height [m]",
@@ -48,10 +60,7 @@ def write(field: Field, path: Path, staging: Staging, device: Device) -> None:
         "The intensities above are its scale factors.",
         record_line(field),
     ]
-    staging.write_text(path.with_suffix(".sum"), "\n".join(lines) + "\n")
-    with staging.path_for(path).open("wb") as file:
-        layout = wnd_binary.IMPROVED_VON_KARMAN
-        wnd_binary.write(file, layout, field, field.velocity, zero, per_cent, device)
+    return "\n".join(lines) + "\n"
 
 
 def read(path: Path) -> Field:

@@ -60,8 +60,8 @@ class Recipe:
     steps: int
     amplitude: Array
     """(component, z, 1, row): sqrt(S df / 2), zero for the mean and Nyquist's frequency."""
-    stress_coherence: Array | None
-    """(z, 1, 1): the share of u's phasor in w's."""
+    shares: Array | None
+    """(component, source, z, 1, 1): each component's shares of the phasors up to its own."""
     exact_sigma: Array | None
     """(component, z, 1): the sigma to force on every point."""
     mean_speed: Array
@@ -69,20 +69,26 @@ class Recipe:
     rotation: Array | None
     """(3, 3, z, 1, 1): from flow-aligned axes to the grid's."""
 
-    def finish(self, device: Device, store: Array, patch: Patch) -> NDArray[Any]:
-        """Turn one patch into velocity; return its flow-aligned variance (component, z, y)."""
-        xp, (rows, columns) = device.xp, patch
+    def fluctuations(self, device: Device, store: Array, patch: Patch) -> Array:
+        """(component, z, y, time), along the mean flow. The store is left as it is."""
+        rows, columns = patch
         phasors = _rows_last(device, store[:, :, rows, columns])
-        if self.stress_coherence is not None:
-            share = self.stress_coherence[rows]
-            phasors[2] *= xp.sqrt(1 - share * share)
-            phasors[2] += share * phasors[0]
+        if self.shares is not None:
+            for last in (2, 1):
+                phasors[last] *= self.shares[last, last, rows]
+                for source in range(last):
+                    phasors[last] += self.shares[last, source, rows] * phasors[source]
         phasors *= self.amplitude[:, rows]
         coefficients = phasors.view(np.result_type(phasors.dtype, np.complex64))
         series = to_time(device, coefficients, self.synthesised_steps)[..., : self.steps]
         if self.steps < self.synthesised_steps:
             series -= series.mean(axis=3, keepdims=True)
+        return series
 
+    def finish(self, device: Device, store: Array, patch: Patch) -> NDArray[Any]:
+        """Turn one patch into velocity; return its flow-aligned variance (component, z, y)."""
+        xp, (rows, columns) = device.xp, patch
+        series = self.fluctuations(device, store, patch)
         variance = (series * series).mean(axis=3)
         if self.exact_sigma is not None:
             gain = self.exact_sigma[:, rows] / xp.sqrt(xp.maximum(variance, 1e-36))

@@ -33,6 +33,8 @@ class LocalFlow:
     """Mean speed, m/s: local or at the hub, as the model's ``speed`` says."""
     length_scale: Floats
     """The component's length scale, m; NaN where the case gives none."""
+    shear: Floats | float = math.nan
+    """The mean speed's gradient with height, 1/s."""
 
 
 class Spectrum(ABC):
@@ -107,6 +109,65 @@ class FilipotSpectrum(Schema, Spectrum):
         return math.sqrt(corner / self.b * angle / math.sin(angle))
 
 
+class TidalSpectrum(Schema, Spectrum):
+    """TurbSim's TIDAL: S / sigma^2 = 2 pi (A / G) / (1 + B (2 pi f / G)^(5/3)), G = dU/dz."""
+
+    uses_length_scale: ClassVar[bool] = False
+    constants: ClassVar = {"u": (0.193, 0.201), "v": (0.053, 0.0234), "w": (0.0362, 0.0124)}
+
+    model: Literal["tidal"] = "tidal"
+
+    def density(self, frequency: Floats, flow: LocalFlow) -> Floats:
+        # With no shear this is NaN, which the caller refuses.
+        (a, b), shear = self.constants[flow.component], np.abs(flow.shear)
+        shear = np.where(shear > 1e-9, shear, np.nan)
+        return 2 * np.pi * a / shear / (1 + b * (2 * np.pi * frequency / shear) ** (5 / 3))
+
+
+class RiverSpectrum(TidalSpectrum):
+    """TurbSim's RIVER. As published, u and w integrate to only 0.48 and 0.54 of sigma^2."""
+
+    constants: ClassVar = {"u": (0.081, 0.16), "v": (0.056, 0.025), "w": (0.026, 0.020)}
+
+    model: Literal["river"] = "river"  # type: ignore[assignment]
+
+
+class TablesSpectrum(Schema, Spectrum):
+    """S in m^2/s, one row for each height. Linear in frequency and height; held beyond heights."""
+
+    uses_length_scale: ClassVar[bool] = False
+
+    model: Literal["tables"] = "tables"
+    z: tuple[NonNegative, ...]
+    frequency: tuple[NonNegative, ...]
+    value: tuple[tuple[NonNegative, ...], ...]
+
+    @model_validator(mode="after")
+    def _check_tables(self) -> Self:
+        check_columns("z", self.z, self.value)
+        for row in self.value:
+            check_columns("frequency", self.frequency, row)
+        if not self.own_sigma() > 0:
+            raise KeyProblem("value", "needs two frequencies or more, and a value above zero")
+        return self
+
+    def density(self, frequency: Floats, flow: LocalFlow) -> Floats:
+        z, rows = sorted_columns(self.z, self.value)
+        # Rounded, so that a record's own frequencies never fall just beyond the table's ends.
+        tables = (sorted_columns(self.frequency, row) for row in rows)
+        spectra = (np.interp(frequency.round(9), f.round(9), s, right=0) for f, s in tables)
+        weights = (np.interp(flow.z, z, unit) for unit in np.eye(z.size))
+        return (
+            np.sum([w * s for w, s in zip(weights, spectra, strict=True)], axis=0)
+            / self.own_sigma() ** 2
+        )
+
+    def own_sigma(self) -> float:
+        """Averaged over the heights."""
+        frequency, mean = sorted_columns(self.frequency, tuple(np.mean(self.value, axis=0)))
+        return math.sqrt(np.trapezoid(mean, frequency))
+
+
 class TableSpectrum(Schema, Spectrum):
     """S in m^2/s at the given frequencies in Hz.
 
@@ -117,6 +178,7 @@ class TableSpectrum(Schema, Spectrum):
     uses_length_scale: ClassVar[bool] = False
 
     model: Literal["table"] = "table"
+    interpolation: Annotated[Literal["log", "linear"], AnyCase] = "log"
     frequency: tuple[NonNegative, ...]
     value: tuple[NonNegative, ...]
 
@@ -149,4 +211,5 @@ class TableSpectrum(Schema, Spectrum):
         """The sorted table, and the log-log slope after each entry (NaN beside a zero)."""
         f, s = sorted_columns(self.frequency, self.value)
         log_f, log_s = (np.log(np.where(column > 0, column, np.nan)) for column in (f, s))
+        log_s *= np.nan if self.interpolation == "linear" else 1
         return f, s, np.append(np.diff(log_s) / np.diff(log_f), -5 / 3)

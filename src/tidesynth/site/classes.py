@@ -22,6 +22,7 @@ _PEAK_NOTED, _PEAK_REFUSED = 0.1, 0.3
 # u'v' over u'u': the low end of what Naberezhnykh (2023, section 5.2.4) quotes.
 _CROSS_STRESS = 0.3
 _REMARKS = {
+    "gaps": "over a fifth of the samples are missing, so they give only a mean",
     "unsteady": "the instrument turned or rocked, so they give only a mean",
     "tilt": (
         "the tilt sensor implies a flow that climbs steeply, so the instrument's own axes were "
@@ -270,7 +271,8 @@ class ClassBuilder:
             )
         if instrument.cell_size and instrument.axes is None:
             self.notes.append(
-                "Three beams mix the components of eddies smaller than their spread, so sigma is "
+                "Combining beams mixes the components of eddies smaller than their spread, so "
+                "sigma is "
                 "rough"
             )
         if note := self._origin("u").get("note"):

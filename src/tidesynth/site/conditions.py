@@ -60,17 +60,18 @@ class Conditions:
     def shares(self, key: str) -> list[tuple[FlowClass, float]]:
         """The one or two nearest classes that have this quantity, with their weights."""
         having = [flow for flow in self.classes if getattr(flow, key)]
+        if key.startswith("length") and (chosen := self.choice(form := f"spectrum_{key[-1]}")):
+            # A length scale means something only with its own spectrum.
+            having = [
+                flow for flow in having if (getattr(flow, form) or chosen).model == chosen.model
+            ]
         speeds = [self.hub_speed(flow) for flow in having]
         weights = [float(np.interp(self.speed, speeds, unit)) for unit in np.eye(len(having))]
         return [(flow, weight) for flow, weight in zip(having, weights, strict=True) if weight > 0]
 
     def choice(self, key: str) -> Choice | None:
         shares = self.shares(key)
-        return (
-            getattr(max(shares, key=lambda share: share[1] * max(share[0].windows, 1))[0], key)
-            if shares
-            else None
-        )
+        return getattr(max(shares, key=lambda share: share[1])[0], key) if shares else None
 
     def blend(self, key: str, column: str, z: Floats, beyond: float | None = None) -> Floats:
         """A series' ``value``, ``error`` or ``smooth``; its ends are held unless ``beyond``."""

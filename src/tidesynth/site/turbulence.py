@@ -99,7 +99,9 @@ class Turbulence:
         top = bands.centres > _NOISE_BAND * bands.frequency[-1]
         inertial = bands.mean(bands.frequency ** (-5 / 3)) * self.averaging("w")
         shapes = self.windows[:, None] * bands.counts
-        return fit_noise(self.mean_of("channels")[..., top], inertial[:, top], shapes[:, top])
+        colour = self.mean_of("colour")[..., top]
+        white = self.mean_of("channels")[..., top] / colour
+        return fit_noise(white, inertial[:, top] / colour, shapes[:, top])
 
     def denoised(self) -> Floats:
         """(stress, cell, band), as cells that are all upright would see them.
@@ -107,7 +109,7 @@ class Turbulence:
         A slanted cell is longer, so it smooths more. The variance method takes differences
         between beams, and would turn that small mismatch into a large error.
         """
-        floor = self.noise()[0][..., None]
+        floor = self.noise()[0][..., None] * self.mean_of("colour")
         upright = self.averaging("w")
         slanted = np.array(
             [self.averaging("w", (x, y)) for x, y in self.pool.parts["slants"].value]
@@ -122,7 +124,8 @@ class Turbulence:
         spectra, channels, fits = self.denoised(), self.mean_of("channels"), {}
         for index, name in enumerate(COMPONENTS):
             squares = self.weights[index] ** 2
-            of_noise = np.sqrt(squares @ floor**2)[:, None]
+            coloured = floor[..., None] * self.mean_of("colour")
+            of_noise = np.sqrt(np.einsum("b,bcf->cf", squares, coloured**2))
             # Averaged over height, so that it hardly depends on the errors that it weights.
             of_beams = np.sqrt(np.einsum("b,bcf->cf", squares, channels**2)) - spectra[index]
             fits[name] = ComponentFit(

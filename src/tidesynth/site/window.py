@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tidesynth.analysis import beams
-from tidesynth.analysis.cleaning import detrend, fill_gaps
+from tidesynth.analysis.cleaning import detrend, fill_gaps, gap_response
 from tidesynth.analysis.spectra import Bands, Estimator, Floats, cospectrum
 from tidesynth.site.quality import Quality, sensed_boundary
 from tidesynth.site.record import FULL_SHARE, Block, Instrument
@@ -27,6 +27,8 @@ class Spectra:
 
     channels: Floats
     """(channel, cell, band)."""
+    colour: Floats
+    """(channel, cell, band): what bridging the gaps makes of unit white noise."""
     weights: Floats
     """(stress, channel): what each channel's noise adds to each stress."""
     slants: Floats
@@ -81,7 +83,7 @@ class Reducer:
 
     def reduce(self, block: Block, places: Any, quality: Quality) -> Window | None:
         """``None`` if no cell has a mean."""
-        instrument, whole = self.instrument, len(block) >= FULL_SHARE * self.length
+        instrument, whole = self.instrument, places[-1] + 1 >= FULL_SHARE * self.length
         turn, wander = _mean_orientation(block)
         sensed = sensed_boundary(quality.record, block)
         tilt = np.degrees(np.arccos(min(abs(turn[2, 2]), 1.0)))
@@ -105,7 +107,7 @@ class Reducer:
             return None
         direction = float(beams.compass(*mean[:2, live].mean(axis=1)))
         window = Window(
-            samples=len(block),
+            samples=int(places[-1]) + 1,
             whole=whole,
             speed=np.where(live, np.hypot(mean[0], mean[1]), np.nan),
             veer=beams.signed_angle(direction - beams.compass(mean[0], mean[1])),
@@ -123,7 +125,8 @@ class Reducer:
         if axes is None:
             series = np.einsum("ji,jct->ict", to_flow.astype(np.float32), series)
         spectra = self._spectra(series, None if axes is None else axes @ to_flow, window.speed)
-        return replace(window, spectra=spectra)
+        remark = "gaps" if np.isnan(spectra.stresses).all() else remark
+        return replace(window, spectra=spectra, remark=remark)
 
     def _in_earth_axes(
         self, velocity: Floats, block: Block, turn: Floats, wander: float
@@ -171,6 +174,7 @@ class Reducer:
         transform = self.estimator.transform(detrend(fill_gaps(series)))
         transform[np.isnan(series).mean(axis=-1) > 2 * (1 - FULL_SHARE)] = np.nan
         channels = self.bands.mean(cospectrum(transform, transform))
+        colour = gap_response(np.isnan(series), self.bands) + 0 * channels
         cross = np.full((len(self.separations), *channels.shape), np.nan)
         for index, count in enumerate(self.separations):
             product = transform[:, :-count] * transform[:, count:].conj()
@@ -184,9 +188,11 @@ class Reducer:
             )
         else:
             weights, channels = beams.stress_weights(axes), self._level(channels, axes)
+            colour = self._level(colour, axes)
             stresses = np.einsum("sb,bcf->scf", weights, channels)
         return Spectra(
             channels=channels.astype(np.float32),
+            colour=colour.astype(np.float32),
             weights=weights,
             slants=np.zeros((3, 2)) if axes is None else np.abs(axes[:, :2] / axes[:, 2:]),
             stresses=stresses.astype(np.float32),

@@ -5,14 +5,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tidesynth.models import HeightTable, TableSpectrum
+from tidesynth.models import HeightTable, TableSpectrum, TablesSpectrum
 from tidesynth.models._schema import Floats
 from tidesynth.synth.case import COMPONENTS, Case
+from tidesynth.synth.constraints import flow_aligned
+from tidesynth.synth.measured import Constraint
 from tidesynth.synth.target import SLOWEST_ADVECTION, Target
 
 # Below this share of sigma, scaling (or the lack of it) changes loads noticeably.
 _WELL_RESOLVED = 0.85
-_BOOKKEEPING = ("format_version", "name", "assumed", "seed", "model", "tower")
+_BOOKKEEPING = (
+    "format_version",
+    "name",
+    "assumed",
+    "seed",
+    "model",
+    "tower",
+    "stress_keeps_coherence",
+)
 
 
 def defaults_of(case: Case) -> Iterator[str]:
@@ -68,6 +78,25 @@ def notes_on(target: Target) -> Iterator[str]:
     if case.synthesis.tower and grid.tower_points:
         yield f"{grid.tower_points} tower points hang from the bottom row; bts and zarr hold them"
     yield from _table_notes(target)
+    for each in case.constraints:
+        yield _constraint_note(target, each)
+
+
+def _constraint_note(target: Target, constraint: Constraint) -> str:
+    top = 0.5 / max(constraint.step, target.case.time.step)
+    text = (
+        f"The field passes through the fluctuations of {', '.join(constraint.components)} measured "
+        f"at y = {constraint.y:g}, z = {constraint.z:g} m, below {top:.3g} Hz"
+    )
+    if "u" in constraint.components:
+        measured, z = flow_aligned(target, constraint)[0], np.array([constraint.z])
+        text += (
+            f". Their mean and sigma in u are {measured.mean():.3g} and {measured.std():.3g} m/s; "
+            "the case's "
+            f"are {target.mean_speed(z)[0]:.3g} and {target.sigma('u', z)[0]:.3g}, and its mean is "
+            "used"
+        )
+    return text
 
 
 def _table_notes(target: Target) -> Iterator[str]:
@@ -93,7 +122,11 @@ def _table_notes(target: Target) -> Iterator[str]:
         part = case.turbulence[name]
         if part.spectrum and not part.spectrum.uses_length_scale and part.length_scale:
             yield f"turbulence.{name}.length_scale is not used by this spectrum"
-        if part.spectrum and (own := part.spectrum.own_sigma()):
+        if (
+            part.spectrum
+            and not isinstance(part.spectrum, TablesSpectrum)
+            and (own := part.spectrum.own_sigma())
+        ):
             stated = case.turbulence.states_sigma(name)
             use = "it is rescaled to the sigma given" if stated else "it keeps its own level"
             yield f"turbulence.{name}.spectrum integrates to sigma = {own:.4g} m/s; {use}"
@@ -101,6 +134,7 @@ def _table_notes(target: Target) -> Iterator[str]:
 
 def warnings_on(target: Target, wanted: Floats, resolvable: Floats) -> Iterator[str]:
     case = target.case
+    yield from case.warnings
     yield from case.site.warnings if case.site else ()
     yield from _geometry_warnings(case)
     shares = np.divide(resolvable, wanted, out=np.ones_like(wanted), where=wanted > 0).min(axis=1)

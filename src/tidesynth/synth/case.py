@@ -19,9 +19,11 @@ from tidesynth.models._schema import (
 from tidesynth.synth.forms import AnyCoherence, AnyProfile, AnySpectrum, ByHeight
 from tidesynth.synth.grid import Clock, Grid
 from tidesynth.synth.keys import apply_changes, checked, given_keys
+from tidesynth.synth.measured import Constraint
 
 CASE_FORMAT_VERSION = 1
 COMPONENTS = ("u", "v", "w")
+STRESSES = {"uv": (0, 1), "uw": (0, 2), "vw": (1, 2)}
 LARGEST_SEED = 2**63 - 1
 
 # Lets an edge row sit on the bed or the surface despite rounding.
@@ -148,8 +150,11 @@ _COMPONENT_HINT = "this component's table, with intensity = 0 if it has no turbu
 
 
 class Turbulence(_Section):
-    scaling: Annotated[Literal["ensemble", "none", "exact"], AnyCase] = "ensemble"
+    scaling: Annotated[Literal["ensemble", "none", "exact", "hub"], AnyCase] = "ensemble"
     stress_uw: ByHeight | None = None
+    stress_uv: ByHeight | None = None
+    stress_vw: ByHeight | None = None
+    stress_keeps_coherence: bool = True
     tke: TkeLaw | None = None
     u: Component = Field(description=_COMPONENT_HINT)
     v: Component = Field(description=_COMPONENT_HINT)
@@ -201,6 +206,7 @@ class Case(_Section):
     format_version: Annotated[Integer, Field(ge=1, le=CASE_FORMAT_VERSION)] = CASE_FORMAT_VERSION
     name: Annotated[str, Field(max_length=200)] = ""
     assumed: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     seed: Annotated[Integer, Field(ge=0, le=LARGEST_SEED)] = 1
     grid: Grid = Field(description="a [grid] table with ny, nz, width, height and hub_height")
     rotor: Rotor | None = None
@@ -209,6 +215,7 @@ class Case(_Section):
     flow: Flow = Field(description="a [flow] table with speed and profile")
     turbulence: Turbulence = Field(description="[turbulence.u], [turbulence.v], [turbulence.w]")
     synthesis: Synthesis = Field(default_factory=Synthesis)
+    constraints: Annotated[tuple[Constraint, ...], Field(max_length=50)] = ()
 
     @classmethod
     def from_dict(cls, keys: Mapping[str, Any]) -> "Case":
@@ -237,6 +244,28 @@ class Case(_Section):
             yield prefix, section
             inner = [(f"{prefix}{k}.", v) for k, v in section if isinstance(v, Schema)]
             waiting += reversed(inner)
+
+    @model_validator(mode="after")
+    def _check_constraints(self) -> Self:
+        taken: set[tuple[float, float, str]] = set()
+        for number, each in enumerate(self.constraints, 1):
+            if self.turbulence.scaling in ("exact", "hub"):
+                raise KeyProblem(
+                    "turbulence.scaling", "would rescale the measured series; use ensemble or none"
+                )
+            if not each.covers(self.time):
+                raise KeyProblem(
+                    "constraints",
+                    f"entry {number} lasts {each.samples * each.step:g} s; shorten time.duration "
+                    "to that, or give a longer series",
+                )
+            places = {(round(each.y, 4), round(each.z, 4), name) for name in each.components}
+            if places & taken:
+                raise KeyProblem(
+                    "constraints", f"entry {number} is at the same point as another; keep one"
+                )
+            taken |= places
+        return self
 
     @model_validator(mode="after")
     def _check_site(self) -> Self:

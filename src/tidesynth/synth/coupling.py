@@ -7,11 +7,11 @@ import numpy as np
 
 from tidesynth.errors import InputError
 from tidesynth.kernels.device import Array, Device
-from tidesynth.kernels.layouts import CoherenceFn, Lattice
+from tidesynth.kernels.layouts import Lattice
 from tidesynth.kernels.solver import Method, Solver
-from tidesynth.models import NoCoherence
 from tidesynth.models._schema import Floats
 from tidesynth.synth.case import COMPONENTS, Case
+from tidesynth.synth.mixing import Mixing, needs_remainder, sources_of
 from tidesynth.synth.target import Target
 
 
@@ -68,35 +68,28 @@ def couplings(target: Target, lattice: Lattice, device: Device) -> list[Coupling
 def _can_share(case: Case, first: str, second: str) -> bool:
     model, other = (case.turbulence[name].coherence for name in (first, second))
     alike = model is not None and model.same_for_all_components and model == other
-    return alike and not _is_stressed(case, second)
-
-
-def _is_stressed(case: Case, component: str) -> bool:
-    """Whether the component takes part of its phasors from u."""
-    turbulence = case.turbulence
-    if component != "w" or not turbulence.stress_uw or turbulence.u.coherence is None:
-        return False
-    return not all(isinstance(turbulence[name].coherence, NoCoherence) for name in "uw")
+    return alike and not (needs_remainder(case, first) or needs_remainder(case, second))
 
 
 def _by_separation(case: Case, component: str) -> bool:
     model = case.turbulence[component].coherence
-    return model is None or not (model.varies_with_height or _is_stressed(case, component))
+    return model is None or not (model.varies_with_height or needs_remainder(case, component))
 
 
 def _solver(target: Target, component: str, lattice: Lattice, device: Device) -> Solver:
     case = target.case
-    coherence: CoherenceFn = partial(_evaluate, target, component, device)
-    envelope, involved = coherence, component
-    if _is_stressed(case, component):
-        coherence, envelope = _remainder_of_w(target, lattice, device)
-        involved = "uw"
+    mixing = Mixing(target, lattice.z)
+    involved = [
+        component,
+        *(sources_of(case, component) if needs_remainder(case, component) else []),
+    ]
     models = [case.turbulence[name].coherence for name in involved]
+    envelope = partial(_bound, mixing, component, device)
     return Solver(
         device=device,
         lattice=lattice,
         frequency=case.time.frequency,
-        coherence=coherence,
+        coherence=partial(own_coherence, mixing, component, device),
         envelope=envelope if all(m and m.falls_with_frequency for m in models) else None,
         by_separation=_by_separation(case, component),
         method=choose_method(case, component),
@@ -120,28 +113,17 @@ def _evaluate(target: Target, component: str, device: Device, *arguments: Floats
     return device.put(root.astype(float))
 
 
-def _remainder_of_w(
-    target: Target, lattice: Lattice, device: Device
-) -> tuple[CoherenceFn, CoherenceFn]:
-    """The coherence that w's own phasors need, and a bound on it.
+def own_coherence(mixing: Mixing, component: str, device: Device, *arguments: Floats) -> Array:
+    """Of a component's own phasors, from the frequency, dy and the two heights."""
 
-    With w = g u + s n and s = sqrt(1 - g^2), w has coherence g1 g2 C_u + s1 s2 C_n. Solving
-    for C_n leaves the coherence of w as the case asks.
-    """
-    shares = target.stress_coherence(lattice.z)
+    def stated(name: str) -> Array:
+        return _evaluate(mixing.target, name, device, *arguments)
 
-    def terms(frequency: Floats, dy: Floats, z1: Floats, z2: Floats) -> tuple[Array, Array]:
-        g1, g2 = (np.interp(z, lattice.z, shares) for z in (z1, z2))
-        own = np.sqrt((1 - g1**2) * (1 - g2**2))
-        u, w = (_evaluate(target, name, device, frequency, dy, z1, z2) for name in "uw")
-        return w * device.put(1 / own), u * device.put(g1 * g2 / own)
+    return mixing.own(component, stated, arguments[2], arguments[3], device.put)
 
-    def remainder(*arguments: Floats) -> Array:
-        wanted, from_u = terms(*arguments)
-        return wanted - from_u
 
-    def bound(*arguments: Floats) -> Array:
-        wanted, from_u = terms(*arguments)
-        return device.xp.abs(wanted) + device.xp.abs(from_u)
+def _bound(mixing: Mixing, component: str, device: Device, *arguments: Floats) -> Array:
+    def magnitude(name: str) -> Array:
+        return device.xp.abs(_evaluate(mixing.target, name, device, *arguments))
 
-    return remainder, bound
+    return mixing.own(component, magnitude, arguments[2], arguments[3], device.put, sign=1)

@@ -61,6 +61,11 @@ class Grid(Schema):
         return self.z_bottom + np.arange(self.nz) * self.dz
 
     @property
+    def hub_node(self) -> tuple[int, int]:
+        """The row and column nearest the hub."""
+        return int(np.abs(self.z - self.hub_height).argmin()), (self.ny - 1) // 2
+
+    @property
     def largest_rotor(self) -> float:
         """The diameter that fits about the hub."""
         room = min(self.width / 2, self.z_top - self.hub_height, self.hub_height - self.z_bottom)
@@ -79,6 +84,8 @@ class Clock(Schema):
     duration: Positive = Field(description="the record's length in s")
     step: Annotated[Positive, Field(ge=1e-6)] = Field(description="the time step in s")
     periodic: bool = True
+    cut_from: Positive | None = None
+    """The length of the periodic record from which one that is not periodic is cut."""
 
     @model_validator(mode="after")
     def _check_length(self) -> Self:
@@ -97,6 +104,8 @@ class Clock(Schema):
 
     @property
     def synthesised_steps(self) -> int:
+        if self.cut_from and not self.periodic:
+            return max(self.steps, round(self.cut_from / self.step))
         return self.steps if self.periodic else 2 * math.ceil(self.steps * _OVERRUN / 2)
 
     @property

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -16,9 +17,11 @@ from tidesynth.kernels.series import Recipe, coefficient_rows, split_into_patche
 from tidesynth.kernels.solver import TOLERANCE, Factor, split_into_bands
 from tidesynth.machine import available_memory, select_device
 from tidesynth.synth.case import COMPONENTS, LARGEST_SEED, Case
+from tidesynth.synth.constraints import constrained_components
 from tidesynth.synth.coupling import couplings, synthesis_lattice
 from tidesynth.synth.field import Field
 from tidesynth.synth.memory import check_memory, memory_needed
+from tidesynth.synth.mixing import Mixing
 from tidesynth.synth.summary import Repair, Summary, summarise
 from tidesynth.synth.target import Target
 
@@ -43,6 +46,7 @@ class Plan:
         target = Target(case)
         self._recipe = self._make_recipe(target)
         self._couplings = couplings(target, self._lattice, device)
+        self._constrained = constrained_components(Mixing(target, self._lattice.z), self._lattice)
         self._bands = split_into_bands(case.time.frequency.size)
         self._kept: dict[_Task, list[Factor]] = {}
         self._room = min(factor_memory, device.resident_bytes) if device.is_gpu else factor_memory
@@ -68,10 +72,13 @@ class Plan:
         for done, found in enumerate(device.map(partial(self._fill, store, seed), tasks), 1):
             repairs += found
             report(0.5 * done / len(tasks))
+        for component in self._constrained:
+            component.apply(store, self.case.time.frequency, seed, device.threads)
+        recipe = (
+            self._scaled_at_hub(store) if self.case.turbulence.scaling == "hub" else self._recipe
+        )
         variance = np.empty((3, lattice.nz, lattice.ny))
-        for done, part in enumerate(
-            device.map(partial(self._recipe.finish, device, store), patches)
-        ):
+        for done, part in enumerate(device.map(partial(recipe.finish, device, store), patches)):
             variance[:, *patches[done]] = part
             report(0.5 + 0.5 * (done + 1) / len(patches))
         if not np.isfinite(variance).all():
@@ -98,7 +105,7 @@ class Plan:
         for index, name in enumerate(COMPONENTS):
             power = target.synthesised_spectrum(name, z) * (clock.frequency_step / 2)
             amplitude[index, :, 0, 1 : power.shape[1] + 1] = np.sqrt(power)[..., None]
-        shares = target.stress_coherence(z)
+        shares = np.moveaxis(Mixing(target, z).shares, 0, 2)
         sigma = np.array([target.sigma(name, z) for name in COMPONENTS])
         turned = self.case.flow.upflow != 0 or target.direction(z).any()
         rotation = np.moveaxis(target.rotation(z), 0, 2)
@@ -106,11 +113,24 @@ class Plan:
             synthesised_steps=clock.synthesised_steps,
             steps=clock.steps,
             amplitude=put(amplitude.reshape(3, z.size, 1, -1)),
-            stress_coherence=put(shares[:, None, None]) if shares.any() else None,
+            shares=put(shares[..., None, None]) if shares[np.tril_indices(3, -1)].any() else None,
             exact_sigma=put(sigma[..., None]) if self.case.turbulence.scaling == "exact" else None,
             mean_speed=put(target.mean_speed(z)[:, None, None]),
             rotation=put(rotation[..., None, None]) if turned else None,
         )
+
+    def _scaled_at_hub(self, store: Array) -> Recipe:
+        """With the factors that give the node nearest the hub its exact sigmas."""
+        (rows, columns), (row, column) = self._grid_nodes, self.case.grid.hub_node
+        z, y = rows.start + row, columns.step * column
+        series = self._device.get(
+            self._recipe.fluctuations(self._device, store, (slice(z, z + 1), slice(y, y + 1)))
+        )
+        gain = self.summary.target_sigma[:, row] / np.maximum(
+            series.reshape(3, -1).std(axis=1), 1e-18
+        )
+        gains = self._device.put(gain[:, None, None, None], self.case.synthesis.precision)
+        return replace(self._recipe, amplitude=self._recipe.amplitude * gains)
 
     def _new_store(self) -> Array:
         """On the GPU if it fits there; otherwise blocks travel to and from the host."""
@@ -118,6 +138,7 @@ class Plan:
         shape = (3, rows, self._lattice.nz, self._lattice.ny)
         dtype = np.dtype(self.case.synthesis.precision)
         fits = np.prod(shape) * dtype.itemsize <= self._device.resident_bytes
+        fits &= not self._constrained  # conditioning is done on the host
         return (self._device.xp if fits else np).zeros(shape, dtype=dtype)
 
     def _fill(self, store: Array, seed: int, task: _Task) -> list[Repair]:

@@ -11,6 +11,7 @@ from tidesynth.models._schema import Floats
 from tidesynth.reporting.plain import labelled
 from tidesynth.synth.advice import defaults_of, notes_on, warnings_on
 from tidesynth.synth.case import COMPONENTS, Case
+from tidesynth.synth.mixing import needs_remainder
 from tidesynth.synth.target import Target
 
 
@@ -85,7 +86,7 @@ class Summary:
 
     def _sigma_table(self) -> list[str]:
         grid = self.case.grid
-        hub_row = int(np.abs(grid.z - grid.hub_height).argmin())
+        hub_row = grid.hub_node[0]
         rows = sorted({0, hub_row, grid.nz - 1})
         columns = {"target": self.target_sigma, "resolvable": self.resolvable_sigma}
         if self.realised_sigma is not None:
@@ -121,9 +122,9 @@ def _repair_warnings(case: Case, repairs: Sequence[Repair]) -> list[str]:
     for name in COMPONENTS:
         if found := [repair for repair in repairs if repair.component == name]:
             frequencies = [repair.frequency for repair in found]
-            stressed = name == "w" and case.turbulence.stress_uw
+            stressed = needs_remainder(case, name)
             warnings.append(
-                f"turbulence.{name}.coherence{', with stress_uw,' if stressed else ''} is not "
+                f"turbulence.{name}.coherence{', with its stress,' if stressed else ''} is not "
                 f"positive definite at {len(found)} of {case.time.frequency.size} frequencies "
                 f"({min(frequencies):.3g} to {max(frequencies):.3g} Hz). It was repaired to the "
                 f"nearest valid one: coherence changed by at most "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tidesynth.errors import InputError
-from tidesynth.models import LocalFlow, PointPair
+from tidesynth.models import LocalFlow, PointPair, TidalSpectrum
 from tidesynth.models._schema import Floats
 from tidesynth.models.heights import at_heights
 from tidesynth.synth.case import COMPONENTS, Case
@@ -64,10 +64,6 @@ class Target:
         # An absolute spectrum with no sigma keeps its level, so the target is what it resolves.
         return np.sqrt(self.record_variance(self.spectrum(component, self.case.time.frequency, z)))
 
-    def stress(self, z: Floats) -> Floats:
-        """The covariance u'w' in m^2/s^2."""
-        return at_heights(self.case.turbulence.stress_uw or 0.0, z)
-
     def spectrum(self, component: str, frequency: Floats, z: Floats) -> Floats:
         """The model's spectrum (height, frequency) in m^2/s, before any scaling."""
         part, key = self.case.turbulence[component], f"turbulence.{component}"
@@ -85,7 +81,17 @@ class Target:
             z=z[:, None],
             speed=np.broadcast_to(speed, z.shape)[:, None],
             length_scale=length[:, None],
+            shear=self._shear(z)[:, None],
         )
+        if (
+            isinstance(part.spectrum, TidalSpectrum)
+            and (flat := np.abs(self._shear(z)) <= 1e-9).any()
+        ):
+            raise InputError(
+                f"{key}.spectrum: {part.spectrum.model} scales with the shear, and flow.profile "
+                "has none "
+                f"at z = {z[flat][0]:.4g} m; choose another spectrum or profile"
+            )
         density = np.broadcast_to(part.spectrum.density(frequency, flow), shape)
         density = _non_negative(f"{key}.spectrum", density, z[:, None])
         if self.case.turbulence.states_sigma(component):
@@ -120,22 +126,6 @@ class Target:
         """Expected variance about the delivered record's own mean."""
         return (spectrum * self.record_weights).sum(axis=-1)
 
-    def stress_coherence(self, z: Floats) -> Floats:
-        """The coherence of u with w at a point, the same at every frequency, that gives u'w'."""
-        stress = self.stress(z)
-        if not stress.any():
-            return np.zeros(z.shape)
-        u, w = (self.synthesised_spectrum(component, z) for component in "uw")
-        largest = self.record_variance(np.sqrt(u * w))
-        if (beyond := (stress != 0) & ~(np.abs(stress) < 0.999 * largest)).any():
-            row = int(np.argmax(beyond))
-            raise InputError(
-                f"turbulence.stress_uw: {stress[row]:.3g} m2/s2 at z = {z[row]:.4g} m is more "
-                f"than these sigmas and spectra of u and w can carry ({largest[row]:.3g} in "
-                "magnitude); reduce it, and check that it is not multiplied by the density"
-            )
-        return stress / np.where(largest > 0, largest, 1.0)
-
     def coherence(
         self,
         component: str,
@@ -160,6 +150,18 @@ class Target:
             speed=put(np.asarray(speed)),
         )
         return model.root(put(frequency), pair)
+
+    def _shear(self, z: Floats) -> Floats:
+        # Just off the bed, where a power or log law's gradient is infinite or zero.
+        z = np.maximum(z, 0.01 * self.case.grid.hub_height)
+        profile, at_hub = self.case.flow.profile, np.array([self.case.grid.hub_height])
+        rise = np.asarray(profile.shape(1.0001 * z), dtype=float) - profile.shape(0.9999 * z)
+        return (
+            rise
+            / (0.0002 * z)
+            * self.case.flow.speed
+            / max(np.ravel(profile.shape(at_hub))[0], 1e-300)
+        )
 
     def _advection(self, at_hub: bool, z: Floats) -> Floats:
         speed = self.case.flow.speed

@@ -10,10 +10,9 @@ from tidesynth.analysis import sampling
 from tidesynth.analysis.correlation import first_zero, integral_time, integral_time_kernel
 from tidesynth.analysis.shear import exponent_weights
 from tidesynth.analysis.spectra import Floats, dissipation_rate
-from tidesynth.synth.case import COMPONENTS
+from tidesynth.synth.case import COMPONENTS, STRESSES
 from tidesynth.synth.target import Target
 from tidesynth.validation.check import Check, risk_for
-from tidesynth.validation.measure import STRESSES
 from tidesynth.validation.statistics import Statistics, ratio
 from tidesynth.validation.theory import Theory
 
@@ -60,6 +59,10 @@ class CaseChecks:
     @property
     def _exact(self) -> bool:
         return self.target.case.turbulence.scaling == "exact"
+
+    @property
+    def _hub_scaled(self) -> bool:
+        return self.target.case.turbulence.scaling == "hub"
 
     @property
     def noise(self) -> float:
@@ -122,10 +125,12 @@ class CaseChecks:
         theory, means, name = self.theories[index], self.statistics.means, COMPONENTS[index]
         variance = means["variance"][index]
         band = self._variance_band(theory.variances, theory.shape("row"), not self._exact)
+        band = self._widened(band, theory, theory.point_scatter) if self._hub_scaled else band
         yield self._by_row("sigma", name, "m/s", np.sqrt(variance), _roots(band))
         band = self._variance_band(
             theory.variances.mean(axis=0), theory.shape("grid"), not self._exact
         )
+        band = self._widened(band, theory, theory.point_scatter) if self._hub_scaled else band
         yield _check("sigma over the grid", name, "m/s", {}, np.sqrt(variance.mean()), _roots(band))
         for average, weights in self.statistics.survey.averages.items():
             # The power in an average of several nodes depends on their coherence.
@@ -139,11 +144,13 @@ class CaseChecks:
                 yield _check(quantity, name, "m/s", {}, found, _roots(band))
 
     def _widened(self, band: _Band, theory: Theory, scatter: Floats) -> _Band:
-        """Allow for exact scaling, which divides each point by its own, random, variance.
+        """Allow for scalings that divide by a random variance: each point's, or the hub's.
 
         That adds the variance's own scatter, and a bias no larger than its relative variance.
         """
-        if not self._exact:
+        if self._hub_scaled:
+            scatter = theory.point_scatter[self.statistics.survey.hub_row]
+        elif not self._exact:
             return band
         middle, low, high = band
         score = sampling.normal_score(risk_for(middle.size))
@@ -159,13 +166,19 @@ class CaseChecks:
         shapes = [
             np.broadcast_to(theory.shape("row"), variances[0].shape) for theory in self.theories
         ]
-        linked = self.target.stress_coherence(self._z)[:, None]
+        if self._hub_scaled:
+            return  # each component has its own random gain
+        links = self.theories[0].mixing.coherence
+        linked = links[:, 0, 2, None]
         for place, (name, (i, j)) in enumerate(STRESSES.items()):
             # A product is the difference of two squares.
-            half, share = np.sqrt(variances[i] * variances[j]) / 2, linked * (name == "uw")
+            half, share = np.sqrt(variances[i] * variances[j]) / 2, links[:, i, j, None]
             terms = np.hstack([half * (share + 1), half * (share - 1)])
             band = self._variance_band(terms, np.tile(np.minimum(shapes[i], shapes[j]), 2))
             yield self._by_row("stress", name, "m2/s2", measured.means["stress"][place], band)
+
+        if links[:, 1, [0, 2]].any():
+            return  # the bands below take v to be independent
 
         def combined(a: Floats | float, c: Floats | float) -> _Band:
             """For a (uu + vv) + c ww, with u and w split into two independent parts."""
@@ -238,7 +251,7 @@ class CaseChecks:
         weakest = np.where(level > 0, level, np.inf).min(axis=0)
         slack = _SOLVER_TOLERANCE + self.noise * 2 * survey.estimator.step / weakest
         # Exact scaling weights each pair by gains that depend on the same coefficients.
-        slack = slack + self._exact * theory.point_scatter.max() / 2
+        slack = slack + (self._exact or self._hub_scaled) * theory.point_scatter.max() / 2
         slack = np.where(theory.unrealisable, np.nan, slack)
         for vertical, quantity in ((False, "lateral coherence"), (True, "vertical coherence")):
             pairs = [pair for pair in survey.separations if pair.vertical == vertical]
@@ -266,7 +279,7 @@ class CaseChecks:
         low, high = sampling.quadratic_band(terms, theory.shape("row"), risk_for(wanted.size))
         variance = covariance[:, 0]
         slack = wanted * (ROUNDED_CONSTANTS + ratio(np.array(self.noise), variance))
-        slack += wanted * self._exact * theory.point_scatter
+        slack += wanted * (self._exact or self._hub_scaled) * theory.point_scatter
         times = (
             wanted,
             wanted + ratio(low, variance) - slack,

@@ -9,13 +9,13 @@ from tidesynth.analysis.correlation import autocovariance
 from tidesynth.analysis.rotor import Plane, Rotor, damage_equivalent_range, regulated
 from tidesynth.analysis.spectra import Bands, Estimator, Floats, cospectrum, mean_cospectrum, welch
 from tidesynth.kernels.device import Device
+from tidesynth.synth.case import STRESSES
 from tidesynth.synth.field import Field
 from tidesynth.synth.grid import Grid
 
 Sums = dict[str, Floats]
 """Statistics by name, each linear in the seeds. The first axis is the component, if any."""
 
-STRESSES = {"uv": (0, 1), "uw": (0, 2), "vw": (1, 2)}
 
 _TURNS_PER_SEGMENT = 16
 
@@ -69,7 +69,7 @@ class Survey:
 
     @property
     def hub_row(self) -> int:
-        return int(np.abs(self.grid.z - self.grid.hub_height).argmin())
+        return self.grid.hub_node[0]
 
     @property
     def key_rows(self) -> list[int]:

@@ -130,8 +130,15 @@ class _Setting:
         target = rotation = None
         if case:
             clock = {"duration": steps * field.step, "step": field.step, "periodic": field.periodic}
-            target = Target(case.updated({f"time.{key}": value for key, value in clock.items()}))
+            target = Target(
+                case.updated({f"time.{k}": v for k, v in clock.items()} | {"constraints": None})
+            )
             notes += _layout_notes(case, field)
+            if case.constraints:
+                notes.append(
+                    "Constrained fields all share the measured series, so near its points they "
+                    "can rightly differ from the models"
+                )
         if frame := target or (site and site.target):
             if frame.case.flow.upflow or frame.direction(field.z).any():
                 rotation = frame.rotation(field.z)
@@ -161,6 +168,12 @@ class _Setting:
             raise InputError(
                 f"{name}: is on a different grid or clock from {self.name}: it has "
                 f"{outline(field)}, against {self.outline}; validate them separately"
+            )
+        if abs(field.speed / self.survey.speed - 1) > 1e-4:
+            raise InputError(
+                f"{name}: was made from a different case than {self.name}, at {field.speed:g} m/s "
+                "against "
+                f"{self.survey.speed:g}; validate them separately"
             )
         if check_case and self.case and field.case and _physics(field.case) != _physics(self.case):
             raise InputError(

@@ -135,11 +135,15 @@ def _site_checks(conditions: Conditions, source: CaseChecks) -> Iterator[Check]:
 
 def _against_site(check: Check, target: Floats, error: Floats) -> Check:
     """Move the band to ``target``, and add the measurement's error to the sampling error."""
-    room = normal_score(risk_for(target.size)) * error
-    return replace(
-        check,
-        against="site",
-        target=target,
-        low=target - np.hypot(check.target - check.low, room),
-        high=target + np.hypot(check.high - check.target, room),
-    )
+    # A site's errors mostly move together over height, so its points hardly add to the risk.
+    room = normal_score(risk_for(2)) * error
+    if check.quantity in ("sigma", "length scale", "spectrum"):
+        # These cannot be negative, and their errors are factors.
+        factor = np.exp(np.minimum(room / np.where(target > 0, target, np.inf), 50))
+        spread = np.log(np.maximum(check.low, 1e-30) / np.maximum(check.target, 1e-30))
+        low = target * np.exp(-np.hypot(spread, np.log(factor)))
+        room = target * (factor - 1)
+    else:
+        low = target - np.hypot(check.target - check.low, room)
+    high = target + np.hypot(check.high - check.target, room)
+    return replace(check, against="site", target=target, low=low, high=high)

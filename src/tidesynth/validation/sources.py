@@ -20,11 +20,15 @@ _FINGERPRINT_STEPS = 256
 def named_fields(sources: Source | Iterable[Source]) -> Iterator[tuple[str, Field]]:
     """Each field with a name for messages. A folder stands for the fields in it."""
     listed = [sources] if isinstance(sources, Field | str | PathLike) else sources
+    paths: list[Path] = []
     for number, source in enumerate(listed, 1):
         if isinstance(source, Field):
             yield f"field {number}", source
         else:
-            yield from ((str(path), read_field(path)) for path in field_paths(Path(source)))
+            paths += field_paths(Path(source))
+    # A .bts holds no case, so the same seed in any other format is read first.
+    for path in sorted(paths, key=lambda path: path.suffix.lower() == ".bts"):
+        yield str(path), read_field(path)
 
 
 def field_paths(path: Path) -> list[Path]:

@@ -9,8 +9,8 @@ import numpy as np
 from tidesynth.analysis.correlation import integral_time
 from tidesynth.analysis.shear import shear_exponent
 from tidesynth.analysis.spectra import Floats, dissipation_rate
-from tidesynth.synth.case import COMPONENTS
-from tidesynth.validation.measure import STRESSES, Separation, Sums, Survey, proxy_figures
+from tidesynth.synth.case import COMPONENTS, STRESSES
+from tidesynth.validation.measure import Separation, Sums, Survey, proxy_figures
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:

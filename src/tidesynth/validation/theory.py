@@ -8,7 +8,7 @@ Fourier coefficients that it is worth.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from tidesynth.analysis.correlation import covariance_of, expected_autocovariance
 from tidesynth.analysis.spectra import Floats
 from tidesynth.models import GeneralCoherence, IECCoherence, NoCoherence
+from tidesynth.synth.mixing import Mixing, needs_remainder
 from tidesynth.synth.target import Target
 from tidesynth.validation.measure import Separation, Survey
 from tidesynth.validation.statistics import pooled_coherence
@@ -142,7 +143,8 @@ class Theory:
         shape = np.broadcast_shapes(*(np.shape(part) for part in (frequency, dy, z1, z2)))
         if self.is_still:
             return np.ones(shape)
-        return np.broadcast_to(self.target.coherence(self.component, frequency, dy, z1, z2), shape)
+        stated = partial(self.target.coherence, frequency=frequency, dy=dy, z1=z1, z2=z2)
+        return np.broadcast_to(self.mixing.resulting(self.component, stated, z1, z2), shape)
 
     @cached_property
     def _node_bins(self) -> NDArray[np.intp]:
@@ -188,16 +190,14 @@ class Theory:
     def _is_valid_at(self, frequency: Floats) -> bool:
         turbulence, grid = self.target.case.turbulence, self.survey.grid
         model = turbulence[self.component].coherence
-        stressed = self.component == "w" and self._stress_coherence.any()
+        stressed = needs_remainder(self.target.case, self.component)
         exponential = isinstance(model, NoCoherence | IECCoherence | GeneralCoherence)
         if model is None or (exponential and not model.varies_with_height and not stressed):
             return True
         ny, nz = (min(n, _LARGEST_SIDE_TESTED) for n in (grid.ny, grid.nz))
         z, lags = grid.z[:nz], np.arange(ny)[:, None, None] * grid.dy
-        root = self._root(frequency, lags, z[:, None], z)
-        if stressed:
-            shares = np.outer(self._stress_coherence[:nz], self._stress_coherence[:nz])
-            root = root - shares * self.target.coherence("u", frequency, lags, z[:, None], z)
+        stated = partial(self.target.coherence, frequency=frequency, dy=lags, z1=z[:, None], z2=z)
+        root = np.broadcast_to(self.mixing.own(self.component, stated, z[:, None], z), (ny, nz, nz))
         if np.all(np.abs(root).sum(axis=(0, 2)) < 1.4 * np.diag(root[0])):
             return True  # diagonally dominant, counting lags on both sides
         matrix = root[np.abs(np.arange(ny)[:, None] - np.arange(ny))].transpose(0, 2, 1, 3)
@@ -209,8 +209,8 @@ class Theory:
         return True
 
     @cached_property
-    def _stress_coherence(self) -> Floats:
-        return self.target.stress_coherence(self.survey.grid.z)
+    def mixing(self) -> Mixing:
+        return Mixing(self.target, self.survey.grid.z)
 
 
 def _pair_shares(columns: int) -> Floats:

@@ -1,0 +1,87 @@
+"""``tidesynth turbsim`` and ``tidesynth convert``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tidesynth.cli.terminal import DeviceOption, ThreadsOption, bad_input_exits, progress_bar
+from tidesynth.errors import InputError
+
+
+def turbsim(
+    path: Annotated[Path, typer.Argument(metavar="DECK", help="A TurbSim input file.")],
+    device: DeviceOption = "auto",
+    threads: ThreadsOption = None,
+) -> None:
+    """Run a TurbSim deck, and write what it asks for beside it, under TurbSim's names."""
+    from tidesynth.io.case import case_from_keys
+    from tidesynth.io.fields import disk_needed
+    from tidesynth.io.staging import check_destination
+    from tidesynth.io.toml import about
+    from tidesynth.io.turbsim import outputs
+    from tidesynth.io.turbsim.deck import Deck
+    from tidesynth.io.turbsim.translate import deck_keys
+    from tidesynth.machine import select_device
+    from tidesynth.synth.plan import Plan
+
+    with bad_input_exits():
+        deck, case = Deck.read(path), case_from_keys(deck_keys(path), path, {})
+        outputs.check_outputs_asked(deck)
+        chosen = select_device(device, threads)
+        with about(path), progress_bar("Generating") as progress:
+            plan = Plan(case, chosen, factor_memory=0)
+            # Text planes take eight bytes a value: twice what HAWC2 boxes do.
+            sizes = outputs.formats_asked(deck) + ["hawc2"] * 2 * deck.flag("WrFMTFF")
+            check_destination(path.parent, disk_needed(case, sizes))
+            field = plan.sample(progress=progress)
+        paths = outputs.write_outputs(deck, field, chosen)
+    typer.echo(field.summary)
+    for written in paths:
+        typer.echo(f"{'Wrote':<10}{written}")
+
+
+def convert(
+    source: Annotated[Path, typer.Argument(metavar="IN", help="A deck, a case or a field.")],
+    target: Annotated[
+        Path, typer.Argument(metavar="OUT", help="A .toml case, or a field in another format.")
+    ],
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an existing case file.")
+    ] = False,
+) -> None:
+    """Turn a deck into a case with every default spelt out, or a field into another format."""
+    from tidesynth.io import fields
+    from tidesynth.io.case import case_text, load_case
+    from tidesynth.io.staging import staged
+    from tidesynth.machine import select_device
+    from tidesynth.reporting.plain import labelled
+
+    with bad_input_exits():
+        if source.resolve() == target.resolve():
+            raise InputError(f"{target}: is the input; choose another name")
+        if target.suffix.lower() == ".toml":
+            is_field = source.name.lower().endswith(
+                tuple(kind.suffix for kind in fields.FORMATS.values())
+            )
+            if (case := fields.read_field(source).case if is_field else load_case(source)) is None:
+                raise InputError(
+                    f"{source}: holds no case; convert it to another kind of field instead"
+                )
+            if target.exists() and not overwrite:
+                raise InputError(
+                    f"{target}: already exists, and may have been edited; choose another name, or "
+                    "--overwrite"
+                )
+            with staged(target) as staging:
+                staging.write_text(target, case_text(case))
+            paths, warnings = [target], list(case.warnings)
+        else:
+            name, field = fields.format_of(target), fields.read_field(source)
+            stem = target.name[: -len(fields.FORMATS[name].suffix)]
+            paths = fields.write_formats(field, target.parent, stem, [name], select_device("cpu"))
+            warnings = list(fields.caveats(field, [name]))
+    for text in warnings:
+        typer.echo(labelled("Warning", text))
+    for written in paths:
+        typer.echo(f"{'Wrote':<10}{written}")

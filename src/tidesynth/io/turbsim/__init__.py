@@ -1,0 +1,1 @@
+"""TurbSim's decks, user files and small outputs."""
