@@ -5,8 +5,8 @@ WrADFF=True WrBLFF=False WrADTWR=False WrHAWCFF=False WrFMTFF=False WrACT=False 
 NumGrid_Z=5 NumGrid_Y=5 TimeStep=0.25 AnalysisTime=60 UsableTime="ALL" HubHt=15 GridHeight=16
 GridWidth=16 VFlowAng=0 HFlowAng=0 - - TurbModel="IECKAI" UserFile="none" IECstandard=1 IECturbc=10
 IEC_WindType="NTM" ETMc WindProfileType="PL" ProfileFile="none" RefHt=15 URef=2.5 ZJetMax PLExp=0.15
-Z0 - - Latitude RICH_NO=0 UStar ZI PC_UW PC_UV PC_VW - - SCMod1 SCMod2 SCMod3 InCDec1 InCDec2 InCDec3
-CohExp"""
+Z0 - - Latitude RICH_NO=0 UStar ZI PC_UW PC_UV PC_VW - - SCMod1 SCMod2 SCMod3 InCDec1 InCDec2
+InCDec3 CohExp"""
 
 PROFILES = "a\nb\nc\n2 NumUSRz\n1 s\n0.75 s\n0.5 s\n-\n-\n-\n-\n5 2.0 0 0.3 8\n25 2.8 4 0.15 20\n"
 

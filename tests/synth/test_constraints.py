@@ -59,7 +59,7 @@ def kriging_theory(points, nodes):
     return weights, 1 - (weights * coherence(nodes, points)).sum(axis=2)
 
 
-def assert_conditional_theory(case, points, measured, seeds=300):
+def assert_conditional_theory(case, points, measured, seeds=500):
     """Mean and variance of u over seeds, at every node of the hub's row and the one above."""
     plan = prepare(case, device="cpu", threads=1)
     samples = wobble(

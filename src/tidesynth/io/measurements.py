@@ -156,6 +156,10 @@ def _table(path: Path) -> Table | None:
             ""
             ""
             ""
+            ""
+            ""
+            ""
+            ""
             f"{'is a folder; name the files in it' if path.is_dir() else 'no such file; check the name'}"
         )
     if kind := _EXPORTS.get(path.suffix.lower()):

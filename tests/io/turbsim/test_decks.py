@@ -116,7 +116,7 @@ def test_water_spectra_are_turbsims_where_its_defects_do_not_bite(turbsim, save,
     "values",
     [
         {"WindProfileType": "LOG", "Z0": 0.01, "RefHt": 22, "AnalysisTime": 58.1},
-        {"WindProfileType": "IEC", "GridHeight": 24, "RefHt": 2, "Z0": 0.01},
+        {"WindProfileType": "IEC", "GridHeight": 20, "RefHt": 2, "Z0": 0.01},
         {
             "TurbModel": "RIVER",
             "WindProfileType": "LOG",
