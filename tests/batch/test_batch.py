@@ -261,3 +261,20 @@ def test_the_thesis_trends_show_in_the_proxies(cli, tmp_path):
         means.loc["coherence"].thrust_proxy_sigma["on"]
         > 1.3 * means.loc["coherence"].thrust_proxy_sigma["off"]
     )
+
+
+@pytest.mark.parametrize("name", ["cases/small.toml", "summary.csv", "small_seed1.sum"])
+def test_the_users_own_files_are_not_replaced(cli, case_file, tmp_path, name):
+    own = tmp_path / "out" / name
+    own.parent.mkdir(parents=True)
+    own.write_text("mine")
+    result = cli("batch", case_file, "--seeds", "1", "-o", "out", "--format", "wnd")
+    assert result.exit_code and own.read_text() == "mine" and name in result.output
+
+
+def test_seeds_left_from_an_earlier_case_are_noticed(cli, case_file):
+    changed = ["batch", case_file, "-o", "out", "--set", "flow.speed=1"]
+    cli("batch", case_file, "--seeds", "1-2", "-o", "out")
+    assert cli(*changed, "--seeds", "2", "--overwrite").exit_code == 0
+    assert pd.read_csv("out/summary.csv").fingerprint.nunique() == 2
+    assert "small_seed1 was made from" in cli(*changed, "--seeds", "2-3").output

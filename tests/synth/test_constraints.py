@@ -144,8 +144,7 @@ def test_refusals(changes, message):
         generate(small(changes))
 
 
-def test_timesr_passes_through_all_its_points_with_their_means(tmp_path):
-    lower, upper = series(11) + np.array([[-0.3], [0.1], [0]]), series(12)
+def timesr_field(tmp_path, lower, upper, **changes):
     rows = np.column_stack([np.arange(240) / 4, lower.T, upper.T])
     header = "a\nb\nc\n3 nComp\n2 nPoints\n2 RefPtID\n-\n-\n-4 11\n0 15\n-\n-\n-"
     np.savetxt(tmp_path / "m.ts", rows, header=header, comments="")
@@ -155,8 +154,34 @@ def test_timesr_passes_through_all_its_points_with_their_means(tmp_path):
         "WindProfileType": "default",
         "URef": "default",
     }
-    (tmp_path / "d.inp").write_text(deck(**keys))
-    field = generate(load_case(tmp_path / "d.inp"))
+    (tmp_path / "d.inp").write_text(deck(**keys | changes))
+    return generate(load_case(tmp_path / "d.inp"))
+
+
+def test_timesr_with_another_profile_turns_the_series_downstream(tmp_path):
+    ebb = series(11) * np.array([[-1], [-1], [1]])
+    field = timesr_field(tmp_path, ebb, -series(12), WindProfileType="PL")
+    np.testing.assert_allclose(wobble(field.velocity[:, :, 1, 1]), wobble(series(11)), atol=1e-5)
+    assert field.u.mean() > 2 and np.abs(field.velocity[1:].mean(axis=1)).max() < 1e-5
+
+
+def test_suspect_series_draw_warnings(tmp_path):
+    spiked = series(11)
+    spiked[0, 9] = -99
+    for values, words in [(spiked, "fill values"), (-series(11), "flows against")]:
+        summary = prepare(small({"constraints": [point(0, 15, values)]})).summary
+        assert words in " ".join(summary.warnings)
+    for name, first in [("a", 0), ("b", 40)]:
+        rows = np.column_stack([first + np.arange(240) / 4, series(11)[0]])
+        np.savetxt(tmp_path / f"{name}.csv", rows, delimiter=",", header="time,u", comments="")
+    entries = '[[constraints]]\nz = 15\nfile = "a.csv"\n[[constraints]]\nz = 11\nfile = "b.csv"'
+    (tmp_path / "c.toml").write_text(f"{SMALL}\n{entries}")
+    assert "40 s apart" in load_case(tmp_path / "c.toml").warnings[0]
+
+
+def test_timesr_passes_through_all_its_points_with_their_means(tmp_path):
+    lower, upper = series(11) + np.array([[-0.3], [0.1], [0.2]]), series(12)
+    field = timesr_field(tmp_path, lower, upper)
     np.testing.assert_allclose(field.velocity[:, :, 1, 1], lower, atol=1e-5)
     np.testing.assert_allclose(field.velocity[:, :, 2, 2], upper, atol=1e-5)
     assert field.summary.target_sigma[0, -1] == pytest.approx(upper[0].std(), rel=1e-3)

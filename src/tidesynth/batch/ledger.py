@@ -11,6 +11,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from tidesynth.io.staging import PARTIAL_SUFFIX, remove, staged
 
 MANIFEST_VERSION = 1
 MANIFEST, SUMMARY = "manifest.json", "summary.csv"
+
+CASE_HEADING = "# Written by tidesynth batch, which replaces it.\n"
 
 Receipt = dict[str, Any]
 
@@ -75,6 +78,29 @@ class Ledger:
 
     def stems(self) -> list[str]:
         return sorted(path.stem for path in self.receipts_folder.glob("*.json"))
+
+    def case_path(self, name: str) -> Path:
+        return self.folder / "cases" / f"{name}.toml"
+
+    def check_own(self, case_names: Iterable[str]) -> None:
+        """Refuse a folder where the batch's lists or cases would replace someone's files."""
+        openings = {self.case_path(name): CASE_HEADING.strip() for name in case_names}
+        # Beside receipts the lists are ours, even if a spreadsheet has saved them since.
+        if not self.receipts_folder.exists():
+            openings[self.folder / SUMMARY] = "case,number,seed"
+            openings[self.folder / MANIFEST] = '{"format_version":1,"fields":'
+        for path, opening in openings.items():
+            with suppress(OSError), path.open(encoding="utf-8", errors="replace") as file:
+                if not "".join(file.read(200).split()).startswith("".join(opening.split())):
+                    raise InputError(
+                        f"{path} is there already, but no batch wrote it; move it, or choose "
+                        "another folder with -o"
+                    )
+
+    def check_replaceable(self, stem: str, path: Path, overwrite: bool) -> None:
+        listed = (self.receipt(stem) or {"files": []})["files"]
+        if path.exists() and all(entry["path"] != path.name for entry in listed):
+            self._refuse(overwrite, path.name, "is there already, but no batch wrote it")
 
     def missing(self, job: Job, formats: Sequence[str], overwrite: bool) -> list[str]:
         """The formats still to write. Raises rather than trust or replace another's file."""
@@ -157,6 +183,7 @@ def _summary(receipts: list[Receipt]) -> str:
         | swept
         | r["settings"]
         | r["statistics"]
+        | {"fingerprint": r["fingerprint"]}
         for r in receipts
     ]
     headings = list(

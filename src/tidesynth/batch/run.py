@@ -33,22 +33,20 @@ class Backlog:
 
 def survey(jobs: list[Job], orders: Orders) -> Backlog:
     ledger, backlog = Ledger(orders.folder), Backlog()
+    ledger.check_own({job.variant.name for job in jobs})
     # Any one old seed of a case shows that the case has changed, even if it is not asked for now.
-    earlier = {stem.rpartition("_seed")[0]: stem for stem in ledger.stems()}
+    earlier: dict[str, dict[str, str]] = {}
+    for stem in [] if orders.overwrite else ledger.stems():
+        if receipt := ledger.receipt(stem):
+            earlier.setdefault(receipt["case"], {})[receipt["fingerprint"]] = stem
     for variant, group in groupby(jobs, key=lambda job: job.variant):
         problem = variant.problem
-        receipt = ledger.receipt(earlier[variant.name]) if variant.name in earlier else None
-        if (
-            receipt
-            and variant.case
-            and receipt["fingerprint"] != variant.fingerprint
-            and not orders.overwrite
-        ):
-            stem = orders.folder / earlier[variant.name]
-            problem = (
-                f"{stem} was made from a case that has since changed; use another folder, or "
-                "--overwrite"
-            )
+        for fingerprint, stem in earlier.get(variant.name, {}).items():
+            if variant.case and fingerprint != variant.fingerprint:
+                problem = (
+                    f"{orders.folder / stem} was made from a case that has since changed; use "
+                    "another folder, or --overwrite with all its seeds"
+                )
         for job in group:
             try:
                 if problem or variant.case is None:

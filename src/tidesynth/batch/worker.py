@@ -10,7 +10,7 @@ import numpy as np
 
 from tidesynth._version import __version__
 from tidesynth.analysis.rotor import Plane, Rotor
-from tidesynth.batch.ledger import MANIFEST_VERSION, Ledger, describe_file
+from tidesynth.batch.ledger import CASE_HEADING, MANIFEST_VERSION, Ledger, describe_file
 from tidesynth.batch.study import Job
 from tidesynth.errors import InputError
 from tidesynth.io import fields
@@ -96,9 +96,9 @@ class Worker:
                     )
                 plan = Plan(case, device, factor_memory=(allowed - needed) // 2)
                 self._plan = job.variant.name + job.variant.fingerprint, plan
-                path = self.orders.folder / "cases" / f"{job.variant.name}.toml"
+                path = Ledger(self.orders.folder).case_path(job.variant.name)
                 with staged(path) as staging:
-                    staging.write_text(path, case_text(case))
+                    staging.write_text(path, CASE_HEADING + case_text(case))
             return self._plan[1], device
 
     def _write(self, job: Job, missing: list[str], ledger: Ledger) -> tuple[str, ...]:
@@ -119,6 +119,7 @@ class Worker:
                 kind, before = fields.FORMATS[name], len(staging.paths)
                 kind.write(made, folder / (job.stem + kind.suffix), staging, device)
                 for final in staging.paths[before:]:
+                    ledger.check_replaceable(job.stem, final, self.orders.overwrite)
                     files.append(
                         {"format": name} | describe_file(staging.temporary(final), final.name)
                     )

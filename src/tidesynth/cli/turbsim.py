@@ -46,9 +46,7 @@ def convert(
     target: Annotated[
         Path, typer.Argument(metavar="OUT", help="A .toml case, or a field in another format.")
     ],
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace an existing case file.")
-    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
 ) -> None:
     """Turn a deck into a case with every default spelt out, or a field into another format."""
     from tidesynth.io import fields
@@ -79,8 +77,12 @@ def convert(
         else:
             name, field = fields.format_of(target), fields.read_field(source)
             stem = target.name[: -len(fields.FORMATS[name].suffix)]
-            paths = fields.write_formats(field, target.parent, stem, [name], select_device("cpu"))
+            paths = fields.write_formats(
+                field, target.parent, stem, [name], select_device("cpu"), replace=overwrite
+            )
             warnings = list(fields.caveats(field, [name]))
+            if field.tower is None and (tower := source.with_suffix(".twr")).exists():
+                warnings.append(f"The tower points in {tower.name} are not carried over")
     for text in warnings:
         typer.echo(labelled("Warning", text))
     for written in paths:

@@ -127,7 +127,8 @@ def _mean_flow(field: Field) -> _MeanFlow:
     """The case's mean flow, or for a field without a case, the measured one."""
     z, hub = field.z, field.grid.hub_height
     if field.case:
-        target, inclination = Target(field.case), field.case.flow.upflow
+        target = Target(field.case)
+        inclination = float(target.upflow(np.array([hub]))[0])
         speed, direction = target.mean_speed(z), target.direction(z)
         at_hub = float(target.direction(np.array([hub]))[0])
     else:

@@ -82,17 +82,24 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
 
 def _with_series(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The keys with each constraint's file read in."""
-    keys, stated = dict(keys), dict(dotted_keys(keys))
+    keys, stated, warnings = dict(keys), dict(dotted_keys(keys)), []
     for key, entries in keys.items():
         if fold_key(key) == "constraints" and isinstance(entries, list) and entries:
             from tidesynth.io.constraints import with_series
 
             try:
-                keys[key] = [
-                    with_series(each, folder, stated.get("time.duration")) for each in entries
-                ]
+                read = [with_series(each, folder, stated.get("time.duration")) for each in entries]
             except InputError as error:
                 raise InputError(f"constraints: {error}") from None
+            keys[key] = [entry for entry, _ in read]
+            begins = [time for _, time in read if time is not None]
+            if begins and (apart := max(begins) - min(begins)) > 0.01:
+                warnings = [
+                    f"By their files' clocks the constraints begin up to {apart:.4g} s apart, yet "
+                    "they are imposed together; if the clocks agree, line them up with start"
+                ]
+    if warnings and isinstance(earlier := keys.get("warnings", []), list):
+        keys["warnings"] = [*earlier, *warnings]
     return keys
 
 

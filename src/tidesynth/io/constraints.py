@@ -15,13 +15,13 @@ from tidesynth.site.record import regular_step
 _MOST_SAMPLES = 2_000_000
 
 
-def with_series(entry: Any, folder: Path, duration: Any) -> Any:
-    """A constraint with its ``file`` read in, from ``start`` and for no longer than is needed."""
+def with_series(entry: Any, folder: Path, duration: Any) -> tuple[Any, float | None]:
+    """A constraint with the needed part of its ``file`` read in, and when that part begins."""
     keys = (
         {fold_key(key): value for key, value in entry.items()} if isinstance(entry, Mapping) else {}
     )
     if "file" not in keys:
-        return entry
+        return entry, None
     path, start = folder / str(keys.pop("file")).replace("\\", "/"), keys.pop("start", 0)
     if not isinstance(start, int | float) or not 0 <= start < 1e9:
         raise InputError("start: must be the seconds to skip at the beginning of the file")
@@ -60,4 +60,4 @@ def with_series(entry: Any, folder: Path, duration: Any) -> Any:
         if name:
             keys[name] = np.full(places[-1] + 1, np.nan)
             keys[name][places] = rows[keep, column]
-    return keys | {"step": step}
+    return keys | {"step": step}, float(rows[0, 0] + start)

@@ -79,7 +79,12 @@ def write_field(
 
 
 def write_formats(
-    field: Field, folder: Path, stem: str, formats: Iterable[str], device: Device
+    field: Field,
+    folder: Path,
+    stem: str,
+    formats: Iterable[str],
+    device: Device,
+    replace: bool = True,
 ) -> list[Path]:
     """Write every format or none."""
     expected = (3, field.grid.nz, field.grid.ny)
@@ -91,6 +96,8 @@ def write_formats(
     with staged(folder / stem) as staging:
         for name in formats:
             FORMATS[name].write(field, folder / (stem + FORMATS[name].suffix), staging, device)
+        if not replace and (taken := [path for path in staging.paths if path.exists()]):
+            raise InputError(f"{taken[0]}: already exists; choose another name, or --overwrite")
     return staging.paths
 
 
@@ -133,7 +140,7 @@ def disk_needed(case: Case, formats: Iterable[str]) -> int:
 def copies_needed(case: Case, formats: Iterable[str]) -> int:
     """How many copies of the field writing holds in memory: one, to turn it into Bladed's axes."""
     flow = case.flow
-    return int("bladed" in formats and bool(flow.yaw or flow.upflow or flow.veer))
+    return int("bladed" in formats and bool(flow.yaw or flow.upflow or flow.veer or flow.tilt))
 
 
 def _known_format(word: str) -> str:

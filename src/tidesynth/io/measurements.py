@@ -160,13 +160,16 @@ def _table(path: Path) -> Table | None:
             ""
             ""
             ""
+            ""
+            ""
+            ""
+            ""
             f"{'is a folder; name the files in it' if path.is_dir() else 'no such file; check the name'}"
         )
     if kind := _EXPORTS.get(path.suffix.lower()):
         raise InputError(
-            f"{path}: is {kind}, whose layout and axes are not standard; give the instrument's "
-            "original "
-            "file, DOLfYN NetCDF, or CSV"
+            f"{path}: is {kind}, whose layout and axes are not standard; give the "
+            "instrument's original file, DOLfYN NetCDF, or CSV"
         )
     if path.suffix.lower() not in _TABLE_SUFFIXES:
         return None

@@ -76,7 +76,8 @@ class Site:
                 found.append(
                     (
                         "TKE",
-                        f"On the {name} it grows as U^{tide.tke.p:.2f} (+/- {tide.tke.p_error:.2f})",
+                        f"On the {name} it grows as U^{tide.tke.p:.2f} "
+                        f"(+/- {tide.tke.p_error:.2f})",
                     )
                 )
         found += [("Assumed", text) for text in site.assumed]

@@ -14,6 +14,7 @@ from tidesynth.synth.target import SLOWEST_ADVECTION, Target
 
 # Below this share of sigma, scaling (or the lack of it) changes loads noticeably.
 _WELL_RESOLVED = 0.85
+_SUSPECT_SIGMA_RATIO = 2.0
 _BOOKKEEPING = (
     "format_version",
     "name",
@@ -99,6 +100,23 @@ def _constraint_note(target: Target, constraint: Constraint) -> str:
     return text
 
 
+def _constraint_warnings(target: Target) -> Iterator[str]:
+    for number, each in enumerate(target.case.constraints, 1):
+        measured = dict(zip(COMPONENTS, flow_aligned(target, each), strict=True))
+        if measured["u"].mean() < -measured["u"].std():
+            yield (
+                f"Constraint {number} flows against the case, so its gusts become lulls; "
+                "set align = true"
+            )
+        for name in each.components:
+            found, wanted = measured[name].std(), target.sigma(name, np.array([each.z]))[0]
+            if found > _SUSPECT_SIGMA_RATIO * wanted > 0:
+                yield (
+                    f"Constraint {number} has a sigma in {name} of {found:.3g} m/s, against the "
+                    f"case's {wanted:.3g}; check its units, and look for spikes and fill values"
+                )
+
+
 def _table_notes(target: Target) -> Iterator[str]:
     case, grid = target.case, target.case.grid
     lowest = grid.z_bottom - max(grid.tower_points - 1, 0) * grid.dz * case.synthesis.tower
@@ -137,6 +155,7 @@ def warnings_on(target: Target, wanted: Floats, resolvable: Floats) -> Iterator[
     yield from case.warnings
     yield from case.site.warnings if case.site else ()
     yield from _geometry_warnings(case)
+    yield from _constraint_warnings(target)
     shares = np.divide(resolvable, wanted, out=np.ones_like(wanted), where=wanted > 0).min(axis=1)
     short = [
         f"{s:.0%} for {n}" for n, s in zip(COMPONENTS, shares, strict=True) if s < _WELL_RESOLVED

@@ -50,7 +50,7 @@ class Rotor(_Section):
 
 
 class Flow(_Section):
-    """The mean flow. Angles are in degrees: yaw and veer towards +y, upflow towards +z."""
+    """The mean flow. Angles are in degrees: yaw and veer towards +y; upflow, tilt to +z."""
 
     speed: Real = Field(description="the mean speed at the hub in m/s")
     depth: Positive | None = None
@@ -61,6 +61,7 @@ class Flow(_Section):
     upflow: Annotated[Real, Field(ge=-45, le=45)] = 0.0
     veer: ByHeight | None = None
     veer_rate: Real | None = None
+    tilt: ByHeight | None = None
 
     @field_validator("speed")
     @classmethod

@@ -71,8 +71,8 @@ class Constraint(Schema):
             raise KeyProblem(
                 "u", "give u, v or w, each with the same number of samples, four or more"
             )
-        if self.align and self.components[:2] != "uv":
-            raise KeyProblem("align", "needs u and v to find the mean flow")
+        if self.align and self.u is None:
+            raise KeyProblem("align", "needs u to find the mean flow")
         return self
 
     @property

@@ -107,7 +107,7 @@ class Plan:
             amplitude[index, :, 0, 1 : power.shape[1] + 1] = np.sqrt(power)[..., None]
         shares = np.moveaxis(Mixing(target, z).shares, 0, 2)
         sigma = np.array([target.sigma(name, z) for name in COMPONENTS])
-        turned = self.case.flow.upflow != 0 or target.direction(z).any()
+        turned = target.upflow(z).any() or target.direction(z).any()
         rotation = np.moveaxis(target.rotation(z), 0, 2)
         return Recipe(
             synthesised_steps=clock.synthesised_steps,

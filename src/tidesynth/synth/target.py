@@ -43,9 +43,12 @@ class Target:
         linear = (flow.veer_rate or 0.0) * (z - self.case.grid.hub_height)
         return flow.yaw + linear + at_heights(flow.veer or 0.0, z)
 
+    def upflow(self, z: Floats) -> Floats:
+        return self.case.flow.upflow + at_heights(self.case.flow.tilt or 0.0, z)
+
     def rotation(self, z: Floats) -> Floats:
         """Matrices (height, 3, 3) that take flow-aligned velocity to the grid's axes."""
-        return rotation_matrix(self.direction(z), self.case.flow.upflow)
+        return rotation_matrix(self.direction(z), self.upflow(z))
 
     def sigma(self, component: str, z: Floats) -> Floats:
         part, tke = self.case.turbulence[component], self.case.turbulence.tke
@@ -170,7 +173,7 @@ class Target:
         return np.maximum(self.mean_speed(z), SLOWEST_ADVECTION * speed)
 
 
-def rotation_matrix(direction: Floats, upflow: float) -> Floats:
+def rotation_matrix(direction: Floats, upflow: Floats | float) -> Floats:
     """Tilt up by ``upflow``, then turn towards +y by each ``direction``; both in degrees."""
     turn, tilt = np.radians(direction), np.radians(upflow)
     cos, sin, one = np.cos(turn), np.sin(turn), np.ones_like(turn)

@@ -140,7 +140,7 @@ class _Setting:
                     "can rightly differ from the models"
                 )
         if frame := target or (site and site.target):
-            if frame.case.flow.upflow or frame.direction(field.z).any():
+            if frame.upflow(field.z).any() or frame.direction(field.z).any():
                 rotation = frame.rotation(field.z)
         else:
             notes.append("With no case, components are along the grid's axes and nothing is judged")

@@ -295,6 +295,8 @@ def test_convert_moves_a_field_through_every_format(cli, save):
     np.testing.assert_allclose(
         read_field("f.bts").velocity, read_field("d.bts").velocity, atol=4e-4
     )
+    assert "d.sum: already exists" in cli("convert", "d.bts", "d.wnd").output
+    assert cli("convert", "d.bts", "d.wnd", "--overwrite").exit_code == 0
     assert (
         cli("convert", "d.inp", "d.toml").exit_code == 0
         and cli("convert", "d.inp", "d.toml").exit_code == 2

@@ -284,9 +284,9 @@ class DeckFlow:
             "yaw": (self.deck.number("HFlowAng") + 180) % 360 - 180,
             "upflow": self.deck.number("VFlowAng"),
         }
-        if self.model == "TIMESR":
+        if self.profile_kind == "TS":
             z, _, angle, upflow = self.measured_means
-            flow["upflow"] += float(upflow[self.series.reference])
+            flow |= {"tilt": table(*by_height(z, upflow))} if upflow.any() else {}
         elif self.profile_kind == "USR":
             z, _, angle = self.user_profiles[0][:3]
         else:

@@ -51,12 +51,12 @@ def deck_keys(path: Path) -> dict[str, Any]:
 
 def _seed(deck: Deck) -> int:
     """A numeric second seed goes in the upper bits, so that changing either changes the field."""
-    seed = abs(deck.integer("RandSeed1"))
+    seed = deck.integer("RandSeed1") % 2**32
     if deck.word("RandSeed2") in ("RANLUX", "RNSNLW"):
         return seed
     if np.isnan(fortran_number(deck.text("RandSeed2"))):
         raise deck.problem("RandSeed2", "use RanLux, RNSNLW or a whole number")
-    return seed + (abs(deck.integer("RandSeed2")) % 2**31 << 32)
+    return seed + (deck.integer("RandSeed2") % 2**31 << 32)
 
 
 def _stress_keys(case: Case, at_hub: dict[str, float], flow: DeckFlow) -> dict[str, Any]:

@@ -232,8 +232,8 @@ class DeckTurbulence:
         if self.flow.model != "TIMESR":
             return []
         series, deck = self.flow.series, self.flow.deck
-        # With the deck's own flow angles, the series turn with the rest of the field.
-        align = series.velocity.shape[1] > 1 and bool(
+        # Unless the mean flow is the series' own, they turn with the rest of the field.
+        align = self.flow.profile_kind != "TS" or bool(
             deck.number("HFlowAng") or deck.number("VFlowAng")
         )
         return [
