@@ -13,7 +13,7 @@ MAY_IMPORT = {
     "kernels": set(),
     "analysis": set(),
     "reporting": set(),
-    "synth": {"models", "kernels", "reporting", *SUPPORT},
+    "synth": {*LEAVES, *SUPPORT},
     "site": {*LEAVES, "synth", *SUPPORT},
     "batch": {*LEAVES, "synth", "site", "io", "validation", *SUPPORT},
     "validation": {*LEAVES, "synth", "site", "io", *SUPPORT},

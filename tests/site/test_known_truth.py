@@ -68,7 +68,7 @@ def test_the_loop_closes(cli, case_file, tmp_path):
         "s.html",
     )
     assert result.exit_code == 0 and "8 degrees off the flow" in result.stdout
-    assert (tmp_path / "s.html").read_text(encoding="utf-8").count("<img") == 4
+    assert (tmp_path / "s.html").read_text(encoding="utf-8").count("<img") == 6
     data = json.loads((tmp_path / "s.json").read_text())
     assert load_site("site.toml").to_dict() == data
 

@@ -41,7 +41,7 @@ def test_the_stored_case_is_the_default_and_the_report_stands_alone(cli, folder)
     page = Tags((folder / "r.html").read_text(encoding="utf-8"))
     assert not {"script", "link"} & {tag for tag, _ in page.seen}
     sources = [attributes["src"] for tag, attributes in page.seen if tag == "img"]
-    assert len(sources) == 5 and all(source.startswith("data:image/png") for source in sources)
+    assert len(sources) == 6 and all(source.startswith("data:image/png") for source in sources)
     text = " ".join(page.text)
     assert "<script>alert(1)</script>" in text and text.index("PASS") < text.index("Checks")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats
 
 _STATIONS = 12
 _AZIMUTHS = 72

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats
 
 
 def exponent_weights(z: Floats) -> Floats:

@@ -6,14 +6,14 @@ Time and frequency are the last axis. Spectra are one-sided, per Hz.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-Floats: TypeAlias = NDArray[Any]
+from tidesynth.analysis import Floats
 
 # Kolmogorov's constant for one-dimensional spectra, across the flow and along it.
 _ACROSS, _ALONG = 0.69, 0.69 * 3 / 4

@@ -26,6 +26,9 @@ def fit(
     window: Annotated[float, option("S", "Length of each window.")] = 600.0,
     speed_bin: Annotated[float, option("M/S", "Width of the speed bins.")] = 0.5,
     min_speed: Annotated[float, option("M/S", "Slower flow gives only a mean profile.")] = 0.5,
+    waves: Annotated[
+        str, option("METHOD", "For windows with waves: pressure, coherence, exclude or keep.")
+    ] = "pressure",
     start: Annotated[
         str | None, option("TIME", "First time used, such as 2026-01-31T12:00.")
     ] = None,
@@ -51,6 +54,7 @@ def fit(
                 window=window,
                 speed_bin=speed_bin,
                 min_speed=min_speed,
+                waves=waves,
                 start=start,
                 end=end,
                 head_offset=None if head_offset is None else _three_numbers(head_offset),

@@ -105,6 +105,12 @@ def caveats(field: Field, formats: Sequence[str]) -> Iterator[str]:
     """How files in these formats differ from the field."""
     if "bladed" in formats:
         yield from bladed.caveats(field)
+    if field.case and field.case.waves and set(formats) != {"zarr"}:
+        yield (
+            "This field holds waves. Bladed and OpenFAST add their own, so switch those off; and "
+            "they carry "
+            "the box at the current's speed, which is wrong for waves away from the rotor plane"
+        )
     if "hawc2" in formats and not field.periodic:
         yield "Readers of hawc2 boxes always wrap, and this field jumps where it does"
     if field.tower is not None and (names := [n for n in formats if not FORMATS[n].holds_tower]):

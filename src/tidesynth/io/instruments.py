@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import xarray
 
-from tidesynth.analysis import beams
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats, beams
 from tidesynth.errors import InputError
 from tidesynth.io import raw_instruments
 from tidesynth.site.record import Block, Instrument, Record, regular_step

@@ -37,6 +37,7 @@ def fit_site(
     window: float = 600.0,
     speed_bin: float = 0.5,
     min_speed: float = 0.5,
+    waves: str = "pressure",
     start: str | float | datetime | None = None,
     end: str | float | datetime | None = None,
     head_offset: Sequence[float] | None = None,
@@ -54,7 +55,7 @@ def fit_site(
         "mount_height": mount_height,
         "flood_direction": flood_direction,
     }
-    keys |= {"window": window, "speed_bin": speed_bin, "min_speed": min_speed}
+    keys |= {"window": window, "speed_bin": speed_bin, "min_speed": min_speed, "waves": waves}
     options = checked(
         FitOptions, keys | {"start": parse_time("start", start), "end": parse_time("end", end)}
     )

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats
 from tidesynth.errors import InputError
 
 _INSTALL = "install the mhkit extra: pip install '.[mhkit]' in the checkout"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats
 from tidesynth.errors import InputError
 from tidesynth.io.instruments import seconds_of
 from tidesynth.io.tables import Table

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats
 from tidesynth.errors import InputError
 from tidesynth.io.series_table import HEIGHT_NAMES
 from tidesynth.io.tables import Table

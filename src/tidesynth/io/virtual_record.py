@@ -11,6 +11,7 @@ from tidesynth.io.instruments import beam_matrix
 from tidesynth.io.provenance import case_record
 from tidesynth.io.staging import staged
 from tidesynth.site.profiler import Profiler, Sampled
+from tidesynth.site.quality import METRES_PER_DBAR
 
 
 def write_record(path: Path, profiler: Profiler, sampled: Sampled, start: float) -> None:
@@ -43,7 +44,10 @@ def write_record(path: Path, profiler: Profiler, sampled: Sampled, start: float)
     }
     if case.flow.depth:
         attributes["water_depth"] = case.flow.depth
-        variables["pressure"] = steady((case.flow.depth - profiler.mount_height) / 0.995)
+        variables["pressure"] = (
+            "time",
+            (case.flow.depth - profiler.mount_height + sampled.head) / METRES_PER_DBAR,
+        )
     if profiler.is_adv:
         attributes |= {"inst_model": "Vector", "coord_sys": "inst"}
         variables |= {"vel": (("dir", "time"), velocity[:, 0], speed), "dir": ("dir", list("XYZ"))}

@@ -29,8 +29,9 @@ class Conditioner:
 
     @cached_property
     def nodes(self) -> Floats:
-        y = (np.arange(self.lattice.ny) - (self.lattice.ny - 1) / 2) * self.lattice.dy
-        return np.stack([axis.ravel() for axis in np.meshgrid(y, self.lattice.z)], axis=1)
+        return np.stack(
+            [axis.ravel() for axis in np.meshgrid(self.lattice.y, self.lattice.z)], axis=1
+        )
 
     @cached_property
     def neighbours(self) -> Any:

@@ -36,6 +36,10 @@ class Lattice:
     def z(self) -> Floats:
         return self.bottom + np.arange(self.nz) * self.dz
 
+    @property
+    def y(self) -> Floats:
+        return (np.arange(self.ny) - (self.ny - 1) / 2) * self.dy
+
     def row_pairs(self, by_separation: bool) -> tuple[Floats, Floats, NDArray[np.intp]]:
         """The heights of each distinct pair of rows, and which of them serves rows i and j."""
         rows, z = np.arange(self.nz), self.z

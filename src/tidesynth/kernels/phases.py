@@ -37,3 +37,9 @@ def draw_phasors(
     xp.cos(angle, out=phasors[:, 0])
     xp.sin(angle, out=phasors[:, 1])
     return phasors
+
+
+def draw_shares(stream: tuple[int, int], count: int) -> NDArray[np.float64]:
+    """Uniform numbers strictly between 0 and 1, on the host."""
+    generator = np.random.PCG64DXSM(np.random.SeedSequence(stream[0], spawn_key=stream[1:]))
+    return ((generator.random_raw(count) >> np.uint64(12)) + 0.5) / 2**52

@@ -5,6 +5,7 @@ the real and imaginary parts at frequency k, and then the time series. So a fiel
 memory than its own size.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,6 +69,8 @@ class Recipe:
     """(z, 1, 1)."""
     rotation: Array | None
     """(3, 3, z, 1, 1): from flow-aligned axes to the grid's."""
+    bursts: Callable[[slice, slice], NDArray[Any]] | None = None
+    """A factor (z, y, time) on the host for a patch's turbulence."""
 
     def fluctuations(self, device: Device, store: Array, patch: Patch) -> Array:
         """(component, z, y, time), along the mean flow. The store is left as it is."""
@@ -81,7 +84,9 @@ class Recipe:
         phasors *= self.amplitude[:, rows]
         coefficients = phasors.view(np.result_type(phasors.dtype, np.complex64))
         series = to_time(device, coefficients, self.synthesised_steps)[..., : self.steps]
-        if self.steps < self.synthesised_steps:
+        if self.bursts:
+            series *= device.put(self.bursts(rows, columns), series.dtype)
+        if self.bursts or self.steps < self.synthesised_steps:
             series -= series.mean(axis=3, keepdims=True)
         return series
 

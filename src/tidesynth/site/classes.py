@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from tidesynth.analysis import beams
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats, beams
 from tidesynth.site import profiles
 from tidesynth.site.coherence import CoherenceFit
 from tidesynth.site.component import ComponentFit
-from tidesynth.site.description import Choice, FlowClass, numbers
+from tidesynth.site.description import Choice, FlowClass, SurfaceFit, numbers
+from tidesynth.site.sea_state import CALM_HEIGHT, SeaState, fit_surface, wave_note
 from tidesynth.site.turbulence import Mean, Pool, Turbulence
 from tidesynth.site.window import Reducer, Window
 
@@ -21,6 +21,7 @@ SHORTEST_FOR_TURBULENCE = 240.0
 _PEAK_NOTED, _PEAK_REFUSED = 0.1, 0.3
 # u'v' over u'u': the low end of what Naberezhnykh (2023, section 5.2.4) quotes.
 _CROSS_STRESS = 0.3
+_FEWEST_TO_SPLIT = 4
 _REMARKS = {
     "gaps": "over a fifth of the samples are missing, so they give only a mean",
     "unsteady": "the instrument turned or rocked, so they give only a mean",
@@ -38,6 +39,8 @@ class Evidence:
     z: Floats
     components: dict[str, ComponentFit]
     coherence: dict[str, CoherenceFit]
+    sample: Floats | None
+    step: float
 
 
 @dataclass(eq=False)
@@ -54,7 +57,9 @@ class ClassBuilder:
     evidence: Evidence | None = None
 
     def __post_init__(self) -> None:
-        self._pool = Pool(self.reducer)
+        self._seen, self._pool, self._calm, self._rough = (Pool(self.reducer) for _ in range(4))
+        self._sea = SeaState()
+        self._sample: Floats | None = None
 
     def add(self, window: Window) -> None:
         self.windows += window.whole
@@ -64,13 +69,26 @@ class ClassBuilder:
             "speed": window.speed,
             "shape": window.speed / max(window.column_speed, 1e-9),
             "veer": window.veer,
+            "boundary": np.array(
+                window.boundary if np.isfinite(window.boundary) else self.reducer.boundary
+            ),
             "heading": np.array([np.sin(angle), np.cos(angle)]),
             "misalignment": np.array(window.misalignment),
         }
         for key, value in values.items():
             self.means.setdefault(key, Mean()).add(value, window.samples / self.reducer.length)
+        bands, waves = self.reducer.bands, window.waves
+        self._sea.add(window, bands.counts * bands.frequency[0])
+        self._sample = window.sample if self._sample is None else self._sample
         if window.spectra:
+            self._seen.add(window.spectra)
+        if window.spectra and (
+            not waves or waves.stresses is not None or self.reducer.wave_method == "keep"
+        ):
             self._pool.add(window.spectra)
+            (self._rough if waves and waves.height >= CALM_HEIGHT else self._calm).add(
+                window.spectra
+            )
 
     def describe(self) -> FlowClass:
         coverage, mean = self.means["speed"].weight, self.means["speed"].value
@@ -80,7 +98,21 @@ class ClassBuilder:
         self.notes += [
             f"In {n} window(s) {_REMARKS[key]}" for key, n in self.remarks.items() if key and n
         ]
+        # With enough of both, the class is the tide's own turbulence, and the sea's part is apart.
+        split = min(self._calm.windows, self._rough.windows) >= _FEWEST_TO_SPLIT
+        self._pool = self._calm if split else self._pool
         keys = self._turbulence(speed)
+        keys |= {"surface": self._surface()} if split and self.evidence else {}
+        if waves := self._sea.waves(self.reducer.wave_method, self._cells, mean[self._cells]):
+            keys["waves"] = waves
+            self.notes.append(wave_note(waves))
+        if self.evidence and self.evidence.components:
+            noise = np.nanmedian(list(keys["noise"].values())[-1]) ** 2
+            if (bursts := self._sea.burst_fit(noise)) and bursts.intermittent:
+                self.notes.append(
+                    f"The turbulence comes in bursts: its kurtosis is {bursts.kurtosis:.2f}"
+                )
+            keys["bursts"] = bursts
 
         error = self.means["shape"].error[self._cells] * speed
         if np.isnan(error).any():
@@ -115,11 +147,7 @@ class ClassBuilder:
             self.reducer.instrument,
             self.reducer.length * self.reducer.instrument.step,
         )
-        turbulence = Turbulence(
-            self._pool,
-            self.z,
-            np.where(np.isin(np.arange(self.z.size), self._cells), self.means["speed"].value, 0),
-        )
+        turbulence = self._of(self._pool)
         has_spectra = bool(self._pool.parts) and turbulence.live.size > 0
         if seconds < SHORTEST_FOR_TURBULENCE:
             why = f"{seconds:.3g} s is too short a window; it needs {SHORTEST_FOR_TURBULENCE:g} s"
@@ -131,7 +159,9 @@ class ClassBuilder:
             why = ""
         if why:
             self.notes.append(f"No turbulence: {why}")
-            return self._noise(turbulence) if has_spectra else {}
+            # Windows left out for their waves still show the noise.
+            seen = self._of(self._seen)
+            return self._noise(seen) if self._seen.parts and seen.live.size else {}
 
         # Slanted beams mix lateral with vertical separation in v, and four cannot single out w.
         count = 0 if instrument.axes is None else len(instrument.axes)
@@ -144,7 +174,11 @@ class ClassBuilder:
             if found := self._component(turbulence, fit, keys):
                 kept[name] = found
         self.evidence = Evidence(
-            z=self.z[turbulence.live], components=kept, coherence=turbulence.coherence
+            z=self.z[turbulence.live],
+            components=kept,
+            coherence=turbulence.coherence,
+            sample=self._sample,
+            step=instrument.step,
         )
         keys |= {
             f"coherence_{n}": fit.choice for n, fit in turbulence.coherence.items() if n in kept
@@ -161,6 +195,41 @@ class ClassBuilder:
         if kept:
             self._instrument_notes(keys, turbulence)
         return keys
+
+    def _of(self, pool: Pool) -> Turbulence:
+        described = np.isin(np.arange(self.z.size), self._cells)
+        return Turbulence(pool, self.z, np.where(described, self.means["speed"].value, 0))
+
+    def _surface(self) -> SurfaceFit | None:
+        assert self.evidence is not None
+        tke, variance = [], np.zeros(self._cells.size)
+        for pool in (self._rough, self._calm):
+            turbulence = self._of(pool)
+            turbulence.coherence = self.evidence.coherence
+            fits = turbulence.components().values()
+            tke.append(
+                self._spread(
+                    turbulence, np.sum([f.seen_variance * f.gain for f in fits], axis=0) / 2
+                )
+            )
+            variance += self._spread(
+                turbulence, np.sum([f.variance_error**2 for f in fits], axis=0) / 4
+            )
+        depth = self.reducer.mount_height + float(self.means["boundary"].value)
+        found = (
+            fit_surface(self.z[self._cells], depth, tke[0] - tke[1], np.sqrt(variance))
+            if depth > 0
+            else None
+        )
+        added = (
+            f"add TKE with a roughness depth of {found.roughness:.2g} m"
+            if found
+            else "add no clear TKE"
+        )
+        self.notes.append(
+            f"Turbulence is from the {self._calm.windows} calm windows; the rough ones {added}"
+        )
+        return found
 
     def _noise(self, turbulence: Turbulence) -> dict[str, Any]:
         sigma = np.sqrt(turbulence.noise()[0] * 0.5 / self.reducer.instrument.step)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from tidesynth import models
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats
 from tidesynth.site.description import Choice
 from tidesynth.site.profiles import rounded
 

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from tidesynth import models
+from tidesynth.analysis import Floats
 from tidesynth.analysis.cleaning import detrend_response
-from tidesynth.analysis.spectra import Bands, Floats, dissipation_rate
+from tidesynth.analysis.spectra import Bands, dissipation_rate
 from tidesynth.analysis.spectral_fits import FamilyFit, fit_family
 
 TIME_SCALES = np.geomspace(0.05, 400, 64)
@@ -67,6 +68,12 @@ class ComponentFit:
         means["scatter"] /= np.sqrt(heights)
         means["noise_error"] /= np.sqrt(heights)
         return replace(self, **means)
+
+    def bridged(self, doubt: Floats) -> "ComponentFit":
+        """With the model fitted to the other bands standing in where the spectrum is in doubt."""
+        model = replace(self, scatter=self.scatter + doubt * np.sqrt(self.shapes)).best.model
+        trust = 1 / (1 + (doubt / (0.2 * model + 1e-30)) ** 2)
+        return replace(self, spectrum=trust * self.spectrum + (1 - trust) * model)
 
     @cached_property
     def widths(self) -> Floats:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from tidesynth.analysis import Floats
 from tidesynth.analysis.beams import SIGMA_RATIOS
-from tidesynth.analysis.spectra import Floats
 from tidesynth.errors import InputError
 from tidesynth.site.coherence import coherence_keys
 from tidesynth.site.component import USUAL_SPECTRA
@@ -153,8 +153,29 @@ class Conditions:
             )
             stress = np.clip(self.blend("stress_uw", "smooth", self.z), -limit, limit)
             keys["turbulence.stress_uw"] = self._table(stress)
+        if stated.get("site.surface") is True and is_open("turbulence.surface"):
+            surface = self._asked("surface")
+            keys["turbulence.surface"] = {"flux": surface.flux, "roughness": surface.roughness}
+        if stated.get("site.intermittency") is True and is_open(
+            "turbulence.intermittency.kurtosis", "turbulence.intermittency.strength"
+        ):
+            bursts = self._asked("bursts")
+            measured = (
+                bursts.kurtosis if np.isfinite(bursts.kurtosis) else 3 * bursts.flatness_ratio
+            )
+            keys["turbulence.intermittency.kurtosis"] = (
+                float(np.clip(measured, 3, 9)) if bursts.intermittent else 3.0
+            )
         self.assumed = list(dict.fromkeys(self.assumed))
         return keys
+
+    def _asked(self, key: str) -> Any:
+        if found := self.choice(key):
+            return found
+        raise InputError(
+            f"site: it has no fit of {key} on the {self.tide}; do not ask for one, or state it in "
+            "the case"
+        )
 
     def _table(self, values: Floats) -> dict[str, Any]:
         return {"z": numbers(self.z), "value": numbers(values)}

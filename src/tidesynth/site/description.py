@@ -65,6 +65,42 @@ class Series(Choice):
         return np.array(self.fitted or self.value)
 
 
+class WaveFit(_Part):
+    """The waves in the windows that had them. Lists run along the class's heights."""
+
+    windows: Integer
+    method: str
+    height: Number = np.nan
+    period: Number
+    sigma_u: Numbers = ()
+    sigma_v: Numbers = ()
+    sigma_w: Numbers = ()
+    intensity_u: Numbers = ()
+    raw_intensity_u: Numbers = ()
+
+
+class SurfaceFit(_Part):
+    """The TKE that rough seas add to the class's own, and Calvino's profile through it."""
+
+    flux: Number
+    roughness: Number
+    roughness_error: Number
+    tke: Numbers
+    error: Numbers
+
+
+class BurstFit(_Part):
+    """Of w at mid-height, in windows without waves, against phase-randomised copies."""
+
+    intermittent: bool
+    flatness_ratio: Number
+    score: Number
+    time_in_bursts: Number
+    peak_energy: Number
+    kurtosis: Number = np.nan
+    settling_time: Number
+
+
 class FlowClass(_Part):
     """The windows of one tide and speed bin."""
 
@@ -101,6 +137,9 @@ class FlowClass(_Part):
     coherence_u: Choice | None = None
     coherence_v: Choice | None = None
     coherence_w: Choice | None = None
+    waves: WaveFit | None = None
+    surface: SurfaceFit | None = None
+    bursts: BurstFit | None = None
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
@@ -126,6 +165,8 @@ class FlowClass(_Part):
                 flat["fits"][key] = part.model_dump(exclude={"value", "error"})
             if isinstance(part, Series):
                 flat[key], flat[f"{key}_error"] = part.value, part.error
+            elif key in ("waves", "surface", "bursts"):
+                flat[key] = part and part.model_dump()
             elif key.startswith(("spectrum", "coherence")):
                 flat[key] = part and part.model
             else:

@@ -4,15 +4,14 @@ import pickle
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import IO, Annotated, Any
+from typing import IO, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from tidesynth.analysis import beams
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats, beams
 from tidesynth.errors import InputError
-from tidesynth.models._schema import NonNegative, Positive, Real, Schema
+from tidesynth.models._schema import AnyCase, NonNegative, Positive, Real, Schema
 from tidesynth.site import laws
 from tidesynth.site.classes import ClassBuilder, Evidence
 from tidesynth.site.description import FlowClass, SiteDescription, Tide, numbers
@@ -33,6 +32,7 @@ class FitOptions(Schema):
     window: Annotated[Real, Field(ge=10, le=7200)] = 600.0
     speed_bin: Annotated[Real, Field(ge=0.05)] = 0.5
     min_speed: NonNegative = 0.5
+    waves: Annotated[Literal["pressure", "coherence", "exclude", "keep"], AnyCase] = "pressure"
     start: float | None = None
     end: float | None = None
 
@@ -93,7 +93,13 @@ def fit_record(
         )
 
     with tempfile.TemporaryFile() as spool:
-        done = _read(record, options, Reducer(instrument, length, boundary), spool, progress)
+        done = _read(
+            record,
+            options,
+            Reducer(instrument, length, boundary, mount, options.waves),
+            spool,
+            progress,
+        )
         samples, whole, *_ = np.array(done.outlines).T
         if samples @ whole < samples.sum() / 4:
             # Bursts, or a short record: use the length that most of the data comes in.
@@ -103,7 +109,13 @@ def fit_record(
                 f"The data comes in runs shorter than {options.window:g} s, so windows are "
                 f"{length * instrument.step:.4g} s"
             )
-            done = _read(record, options, Reducer(instrument, length, boundary), spool, progress)
+            done = _read(
+                record,
+                options,
+                Reducer(instrument, length, boundary, mount, options.waves),
+                spool,
+                progress,
+            )
         builders = _classify(done, z, options, assumed)
 
     classes = [builder.describe() for builder in builders]

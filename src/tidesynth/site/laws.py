@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats
 from tidesynth.site.classes import Evidence
 from tidesynth.site.component import SLOPES, TIME_SCALES
 from tidesynth.site.description import FlowClass, StationarySpectrum, TkeFit, numbers

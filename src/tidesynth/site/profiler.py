@@ -10,8 +10,7 @@ import numpy as np
 from pydantic import Field
 from scipy import fft
 
-from tidesynth.analysis import beams
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats, beams
 from tidesynth.errors import InputError
 from tidesynth.kernels.device import Device
 from tidesynth.machine import available_memory, format_bytes
@@ -20,6 +19,8 @@ from tidesynth.reporting.plain import text_table
 from tidesynth.synth.case import Case
 from tidesynth.synth.field import Field as Flow
 from tidesynth.synth.plan import Plan
+from tidesynth.synth.sea import Sea
+from tidesynth.synth.target import Target
 
 _POINTS_IN_CELL = 5
 _HALF_COLUMNS = 7
@@ -51,6 +52,8 @@ class Sampled:
     """(channel, cell, time): along the beams, or for an ADV along its own axes."""
     truth: Floats
     """(mean or variance, component, cell) at points straight above the head."""
+    head: Floats
+    """The waves' pressure at the instrument, in m of water."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,15 +167,27 @@ class Profiler:
         plan = Plan(self._flow_case(piece), device, factor_memory=(len(starts) > 1) << 29)
         random = np.random.default_rng(self.case.seed)
         velocity, truth = np.empty((*shape, clock.steps), dtype=np.float32), np.zeros(())
+        head = np.zeros(clock.steps)
         for start in starts:
             flow, part = (
                 plan.sample(int(random.integers(2**63 - 1))),
                 velocity[..., start : start + piece],
             )
             part[...] = self._look(flow)[..., : part.shape[-1]]
-            part += self.options.noise * random.standard_normal(part.shape, dtype=np.float32)
             rows = _nearest(flow.z, self.mount_height + self.ranges)
             above = flow.velocity[:, : part.shape[-1], rows, flow.grid.ny // 2].astype(float)
+            if self.case.waves:
+                sea = Sea(
+                    Target(plan.case.model_copy(update={"waves": self.case.waves})), flow.seed or 0
+                )
+                count, centres = part.shape[-1], self.points[:, :, self.points.shape[2] // 2]
+                for beam, axis, cells in zip(part, self.axes, centres, strict=True):
+                    beam += np.tensordot(axis, sea.velocity(*cells.T), 1)[:, :count]
+                above += sea.velocity(0.0, 0 * self.ranges, flow.z[rows])[..., :count].transpose(
+                    0, 2, 1
+                )
+                head[start : start + count] = sea.pressure_head(self.mount_height)[:count]
+            part += self.options.noise * random.standard_normal(part.shape, dtype=np.float32)
             truth = (
                 truth
                 + np.array([above.mean(axis=1), (above**2).mean(axis=1)])
@@ -182,7 +197,9 @@ class Profiler:
             del flow
             progress(min(1.0, (start + piece) / clock.steps))
         return Sampled(
-            velocity=velocity, truth=np.array([truth[0], np.maximum(truth[1] - truth[0] ** 2, 0)])
+            head=head,
+            velocity=velocity,
+            truth=np.array([truth[0], np.maximum(truth[1] - truth[0] ** 2, 0)]),
         )
 
     def _flow_case(self, steps: int) -> Case:
@@ -205,7 +222,10 @@ class Profiler:
             "synthesis.tower": False,
             "synthesis.solver": "auto",
             "rotor": None,
+            "waves": None,  # added at each beam's true position instead
         }
+        if self.case.turbulence.surface:
+            changes["turbulence.surface.flux"] = Target(self.case).surface_flux()
         return self.case.updated(changes)
 
     def _look(self, flow: Flow) -> Floats:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from tidesynth.analysis import Floats
 from tidesynth.analysis.curves import fit_curves
 from tidesynth.analysis.shear import shear_exponent
-from tidesynth.analysis.spectra import Floats
 from tidesynth.site.description import Series, numbers
 
 SHEAR_FORMS = ("power", "log", "quadratic", "cubic")

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from tidesynth.analysis import Floats
 from tidesynth.analysis.cleaning import fill_gaps, find_spikes
-from tidesynth.analysis.spectra import Floats
 from tidesynth.site.record import Block, Record
 
 _FASTEST = 15.0
-_METRES_PER_DBAR = 0.995
+METRES_PER_DBAR = 0.995
 _SMOOTHING_SECONDS = 30.0
 # A mooring goes on swinging for about this long after its pressure has settled.
 _SETTLING_SECONDS = 90.0
@@ -132,7 +132,7 @@ def sensed_boundary(record: Record, block: Block) -> float:
     instrument, by_pressure = record.instrument, np.inf
     if instrument.upward and block.pressure is not None and record.deep_pressure > 2:
         known = block.pressure[np.isfinite(block.pressure)]
-        by_pressure = _METRES_PER_DBAR * float(known.mean()) if known.size else np.inf
+        by_pressure = METRES_PER_DBAR * float(known.mean()) if known.size else np.inf
     if block.echo is not None and instrument.ranges.size > 4:
         echo = block.echo.mean(axis=-1)
         rise = np.nan_to_num(echo - np.minimum.accumulate(echo))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats
 
 FULL_SHARE = 0.9
 """A window or a series counts as whole if it has this share of its samples."""

@@ -3,7 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from tidesynth.analysis.wavelets import Morlet
 from tidesynth.reporting.page import MEASURED, SERIES, TARGET, Page, panels
+from tidesynth.reporting.plain import burst_sentence
+from tidesynth.reporting.wavelets import CAPTION, wavelet_figure
 from tidesynth.site.classes import Evidence
 from tidesynth.site.description import FlowClass, SiteDescription
 from tidesynth.site.laws import tke_of
@@ -52,6 +55,16 @@ def render(result: Site) -> str:
                 "Spectra at the middle height with noise removed (negative bands are left out), "
                 "each "
                 "model as the instrument would see it, and vertical coherence between cells.",
+            )
+        if evidence and evidence.sample is not None and flow.bursts:
+            bursts, (first, second) = flow.bursts, evidence.sample
+            page.paragraph(
+                burst_sentence(bursts.model_dump())
+                + f" Sigma settles within {bursts.settling_time:.0f} s."
+            )
+            page.figure(
+                wavelet_figure(Morlet(first.size, evidence.step), first, second, flow.speed),
+                CAPTION,
             )
     page.folded("Files", "\n".join(site.files))
     return str(page)

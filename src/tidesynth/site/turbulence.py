@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tidesynth.analysis import beams
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats, beams
 from tidesynth.analysis.spectral_fits import fit_noise
 from tidesynth.site.coherence import CoherenceFit, PairSet, between_cells, fit_coherence
 from tidesynth.site.component import ComponentFit
@@ -17,6 +16,7 @@ from tidesynth.synth.case import COMPONENTS
 
 # The noise floor is fitted above this share of the top frequency.
 _NOISE_BAND = 0.2
+_WAVE_ERROR = 0.5
 _MOST_SLANT_GAIN = 1.25
 
 
@@ -52,10 +52,14 @@ class Pool:
 
     reducer: Reducer
     parts: dict[str, Mean] = field(default_factory=dict)
+    windows: int = 0
 
     def add(self, spectra: Spectra) -> None:
+        self.windows += 1
         widths = self.reducer.bands.counts * self.reducer.bands.frequency[0]
-        for key, values in (vars(spectra) | {"variances": spectra.stresses @ widths}).items():
+        for key, values in (
+            vars(spectra) | {"variances": (spectra.stresses - spectra.waves) @ widths}
+        ).items():
             self.parts.setdefault(key, Mean()).add(values)
 
 
@@ -101,6 +105,11 @@ class Turbulence:
         shapes = self.windows[:, None] * bands.counts
         colour = self.mean_of("colour")[..., top]
         white = self.mean_of("channels")[..., top] / colour
+        # Bands with waves in them say little about the floor.
+        waves = self.mean_of("waves")[:3].sum(axis=0) / np.maximum(
+            self.mean_of("channels").min(axis=0), 1e-30
+        )
+        shapes = 1 / (1 / shapes + waves**2)
         return fit_noise(white, inertial[:, top] / colour, shapes[:, top])
 
     def denoised(self) -> Floats:
@@ -114,10 +123,13 @@ class Turbulence:
         slanted = np.array(
             [self.averaging("w", (x, y)) for x, y in self.pool.parts["slants"].value]
         )
-        lost = (self.mean_of("channels") - floor) * (
-            np.clip(upright / slanted, 1, _MOST_SLANT_GAIN) - 1
-        )
-        return self.mean_of("stresses") + np.einsum("sb,bcf->scf", self.weights, lost - floor)
+        # Waves are far longer than a cell, and lose nothing.
+        waves = self.mean_of("waves")[2]
+        lost = np.where(
+            waves > 0.1 * self.mean_of("channels"), 0, self.mean_of("channels") - floor
+        ) * (np.clip(upright / slanted, 1, _MOST_SLANT_GAIN) - 1)
+        turbulent = self.mean_of("stresses") - self.mean_of("waves")
+        return turbulent + np.einsum("sb,bcf->scf", self.weights, lost - floor)
 
     def components(self) -> dict[str, ComponentFit]:
         bands, (floor, floor_error) = self.pool.reducer.bands, self.noise()
@@ -138,7 +150,14 @@ class Turbulence:
                 noise_error=np.sqrt(squares @ floor_error**2) * bands.frequency[-1],
                 speed=self.speed[self.live],
             )
+            if self.pool.reducer.wave_method == "pressure" and self.mean_of("waves").any():
+                fits[name] = fits[name].bridged(self._wave_doubt(index))
         return fits
+
+    def _wave_doubt(self, index: int) -> Floats:
+        """How far off the waves' predicted spectrum may be, given their unknown spreading."""
+        waves = self.mean_of("waves")
+        return _WAVE_ERROR * (waves[2] if index == 2 else waves[0] + waves[1])
 
     def fit(self, with_coherence: Iterable[str]) -> dict[str, ComponentFit]:
         """Noise depends on cell averaging, that on coherence, and that on noise; so go round."""
@@ -166,7 +185,8 @@ class Turbulence:
                 PairSet(
                     cross=cross[place, index, near] / level,
                     power=(fit.spectrum[near] / model[near] + fit.spectrum[far] / model[far]) / 2,
-                    variance=(1 + fit.scatter[near] / level) ** 2 / (2 * fit.shapes[near]),
+                    variance=(1 + fit.scatter[near] / level) ** 2 / (2 * fit.shapes[near])
+                    + (20 * self._wave_doubt(index)[near] / level) ** 2,
                     apart=np.abs(z[far] - z[near]),
                     speed=(fit.speed[near] + fit.speed[far]) / 2,
                     z=(z[far] + z[near]) / 2,

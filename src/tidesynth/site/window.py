@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from tidesynth.analysis import beams
+from tidesynth.analysis import Floats, beams
 from tidesynth.analysis.cleaning import detrend, fill_gaps, gap_response
-from tidesynth.analysis.spectra import Bands, Estimator, Floats, cospectrum
-from tidesynth.site.quality import Quality, sensed_boundary
+from tidesynth.analysis.spectra import Bands, Estimator, cospectrum
+from tidesynth.analysis.wavelets import burst_measures, settling_time
+from tidesynth.site.quality import METRES_PER_DBAR, Quality, sensed_boundary
 from tidesynth.site.record import FULL_SHARE, Block, Instrument
+from tidesynth.site.waves import WaveSign, by_coherence, by_pressure, peak_period
 
 FEWEST_SAMPLES = 64
 # Degrees of wander beyond which beams no longer look at one place.
@@ -29,6 +31,8 @@ class Spectra:
     """(channel, cell, band)."""
     colour: Floats
     """(channel, cell, band): what bridging the gaps makes of unit white noise."""
+    waves: Floats
+    """(stress, cell, band): the waves' part of ``stresses``."""
     weights: Floats
     """(stress, channel): what each channel's noise adds to each stress."""
     slants: Floats
@@ -52,6 +56,11 @@ class Window:
     misalignment: float = np.nan
     remark: str = ""
     spectra: Spectra | None = None
+    waves: WaveSign | None = None
+    bursts: Floats | None = None
+    """``burst_measures``, settling time, and second and fourth moments of w at mid-height."""
+    sample: Floats | None = None
+    """That series and another some cells away, for the report."""
 
     @property
     def column_speed(self) -> float:
@@ -65,6 +74,8 @@ class Reducer:
     """Samples in a whole window."""
     boundary: float = np.inf
     """The stated distance to the surface or bed, if any."""
+    mount_height: float = 0.0
+    wave_method: str = "pressure"
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -124,9 +135,77 @@ class Reducer:
         series[..., places] = velocity
         if axes is None:
             series = np.einsum("ji,jct->ict", to_flow.astype(np.float32), series)
-        spectra = self._spectra(series, None if axes is None else axes @ to_flow, window.speed)
-        remark = "gaps" if np.isnan(spectra.stresses).all() else remark
-        return replace(window, spectra=spectra, remark=remark)
+        along_flow, clean = None if axes is None else axes @ to_flow, detrend(fill_gaps(series))
+        transform = self.estimator.transform(clean)
+        transform[np.isnan(series).mean(axis=-1) > 2 * (1 - FULL_SHARE)] = np.nan
+        spectra = self._spectra(transform, np.isnan(series), along_flow, window.speed)
+        if not (
+            good := np.flatnonzero(
+                np.isfinite(spectra.stresses).all(axis=(0, 2))
+                & np.isfinite(transform[..., 0]).all(axis=0)
+            )
+        ).size:
+            return replace(window, remark="gaps")
+        window = replace(window, spectra=spectra)
+        if waves := self._waves(window, transform, along_flow, good, self._head(block, places)):
+            known = spectra.waves if waves.stresses is None else waves.stresses.astype(np.float32)
+            return replace(window, waves=waves, spectra=replace(spectra, waves=known))
+        # The last channel is w, or the nearest thing to it.
+        pair = clean[-1, good[[good.size // 2, min(good.size // 2 + 3, good.size - 1)]]]
+        measures = burst_measures(
+            pair[0], instrument.step, np.random.default_rng(int(abs(block.time[0])))
+        )
+        moments = [
+            settling_time(pair[0], instrument.step),
+            np.mean(pair[0] ** 2),
+            np.mean(pair[0] ** 4),
+        ]
+        return replace(window, bursts=np.append(measures, moments), sample=pair)
+
+    def _head(self, block: Block, places: Any) -> Any:
+        """The transform of the pressure in m of water, if it was recorded."""
+        if block.pressure is None or np.isnan(block.pressure).mean() > 1 - FULL_SHARE:
+            return None
+        head = np.full(self.length, np.nan)
+        head[places] = METRES_PER_DBAR * block.pressure
+        return self.estimator.transform(detrend(fill_gaps(head)))
+
+    def _waves(
+        self, window: Window, transform: Any, axes: Floats | None, good: Any, head: Any
+    ) -> WaveSign | None:
+        assert window.spectra is not None
+        instrument, bands = self.instrument, self.bands
+        z = self.mount_height + instrument.ranges * (1 if instrument.upward else -1)
+        ordered = good[np.argsort(z[good])]
+        upper = window.spectra.channels[:, ordered[-max(1, good.size // 3) :]].mean(axis=1)
+        felt = None if head is None else peak_period(bands.mean(cospectrum(head, head)), bands)
+        # Not v, where a mooring's sway would pass for waves.
+        period = felt or peak_period(upper[-1], bands) or peak_period(upper[0], bands)
+        if period is None:
+            return None
+        height, stresses = np.nan, None
+        depth = self.mount_height + (
+            window.boundary if np.isfinite(window.boundary) else self.boundary
+        )
+        if felt and instrument.upward and 0 < depth < np.inf:
+            low = transform[:, ordered[:3]].mean(axis=1)
+            horizontal = (low if axes is None else np.linalg.pinv(axes) @ low)[:2]
+            height, stresses = by_pressure(
+                head,
+                horizontal,
+                bands,
+                speed=window.column_speed,
+                depth=depth,
+                sensor=self.mount_height,
+                z=z,
+            )
+        if self.wave_method == "coherence" and good.size > 3:
+            stresses = np.einsum(
+                "sb,bcf->scf", window.spectra.weights, by_coherence(transform, bands)
+            )
+        elif self.wave_method != "pressure":
+            stresses = None
+        return WaveSign(period=period, height=height, stresses=stresses)
 
     def _in_earth_axes(
         self, velocity: Floats, block: Block, turn: Floats, wander: float
@@ -169,12 +248,10 @@ class Reducer:
             levelled.append(np.where(np.abs(part - 0.5) <= 1, found, np.nan))
         return np.array(levelled)
 
-    def _spectra(self, series: Floats, axes: Floats | None, speed: Floats) -> Spectra:
-        """``axes`` are the beams' along the flow, or ``None`` if the series are u, v and w."""
-        transform = self.estimator.transform(detrend(fill_gaps(series)))
-        transform[np.isnan(series).mean(axis=-1) > 2 * (1 - FULL_SHARE)] = np.nan
+    def _spectra(self, transform: Any, missing: Any, axes: Floats | None, speed: Floats) -> Spectra:
+        """``axes`` are the beams' along the flow, or ``None`` if the channels are u, v and w."""
         channels = self.bands.mean(cospectrum(transform, transform))
-        colour = gap_response(np.isnan(series), self.bands) + 0 * channels
+        colour = gap_response(missing, self.bands) + 0 * channels
         cross = np.full((len(self.separations), *channels.shape), np.nan)
         for index, count in enumerate(self.separations):
             product = transform[:, :-count] * transform[:, count:].conj()
@@ -193,6 +270,7 @@ class Reducer:
         return Spectra(
             channels=channels.astype(np.float32),
             colour=colour.astype(np.float32),
+            waves=0 * stresses.astype(np.float32),
             weights=weights,
             slants=np.zeros((3, 2)) if axes is None else np.abs(axes[:, :2] / axes[:, 2:]),
             stresses=stresses.astype(np.float32),

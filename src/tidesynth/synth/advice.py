@@ -10,6 +10,7 @@ from tidesynth.models._schema import Floats
 from tidesynth.synth.case import COMPONENTS, Case
 from tidesynth.synth.constraints import flow_aligned
 from tidesynth.synth.measured import Constraint
+from tidesynth.synth.sea import Sea
 from tidesynth.synth.target import SLOWEST_ADVECTION, Target
 
 # Below this share of sigma, scaling (or the lack of it) changes loads noticeably.
@@ -79,6 +80,13 @@ def notes_on(target: Target) -> Iterator[str]:
     if case.synthesis.tower and grid.tower_points:
         yield f"{grid.tower_points} tower points hang from the bottom row; bts and zarr hold them"
     yield from _table_notes(target)
+    if case.waves:
+        yield Sea(target, case.seed).description()
+    if case.turbulence.surface:
+        yield (
+            f"Sigma includes surface turbulence from an energy flux of {target.surface_flux():.3g} "
+            "m3/s3"
+        )
     for each in case.constraints:
         yield _constraint_note(target, each)
 

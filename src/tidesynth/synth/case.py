@@ -20,6 +20,7 @@ from tidesynth.synth.forms import AnyCoherence, AnyProfile, AnySpectrum, ByHeigh
 from tidesynth.synth.grid import Clock, Grid
 from tidesynth.synth.keys import apply_changes, checked, given_keys
 from tidesynth.synth.measured import Constraint
+from tidesynth.synth.sea_state import Intermittency, Surface, Waves
 
 CASE_FORMAT_VERSION = 1
 COMPONENTS = ("u", "v", "w")
@@ -157,6 +158,8 @@ class Turbulence(_Section):
     stress_vw: ByHeight | None = None
     stress_keeps_coherence: bool = True
     tke: TkeLaw | None = None
+    surface: Surface | None = None
+    intermittency: Intermittency | None = None
     u: Component = Field(description=_COMPONENT_HINT)
     v: Component = Field(description=_COMPONENT_HINT)
     w: Component = Field(description=_COMPONENT_HINT)
@@ -188,6 +191,8 @@ class SiteReference(_Section):
 
     file: str = Field(description="the site file that tidesynth fit wrote")
     tide: Annotated[Literal["flood", "ebb"], AnyCase] = Field(description='"flood" or "ebb"')
+    surface: bool = False
+    intermittency: bool = False
     taken_at: str | None = None
     warnings: tuple[str, ...] = ()
 
@@ -212,6 +217,7 @@ class Case(_Section):
     grid: Grid = Field(description="a [grid] table with ny, nz, width, height and hub_height")
     rotor: Rotor | None = None
     site: SiteReference | None = None
+    waves: Waves | None = None
     time: Clock = Field(description="a [time] table with duration and step")
     flow: Flow = Field(description="a [flow] table with speed and profile")
     turbulence: Turbulence = Field(description="[turbulence.u], [turbulence.v], [turbulence.w]")
@@ -266,6 +272,33 @@ class Case(_Section):
                     "constraints", f"entry {number} is at the same point as another; keep one"
                 )
             taken |= places
+        return self
+
+    @property
+    def breaking_sea(self) -> tuple[float, float] | None:
+        """The significant height and peak period behind the surface turbulence."""
+        surface, waves = self.turbulence.surface, self.waves
+        if surface and surface.wave_height and surface.wave_period:
+            return surface.wave_height, surface.wave_period
+        return (waves.height, waves.period) if waves and waves.model == "jonswap" else None
+
+    @model_validator(mode="after")
+    def _check_sea(self) -> Self:
+        surface = self.turbulence.surface
+        if (self.waves or surface) and not self.flow.depth:
+            raise KeyProblem("flow.depth", "missing; waves and surface turbulence need it")
+        if surface and surface.flux is None and not self.breaking_sea:
+            raise KeyProblem(
+                "turbulence.surface",
+                "needs flux, or wave_height and wave_period, or JONSWAP [waves]",
+            )
+        if surface and not all(map(self.turbulence.states_sigma, COMPONENTS)):
+            raise KeyProblem("turbulence.surface", "adds to sigma, so give each component one")
+        if self.constraints and (self.waves or self.turbulence.intermittency):
+            raise KeyProblem(
+                "constraints",
+                "would no longer hold once waves or bursts were added; remove one or the other",
+            )
         return self
 
     @model_validator(mode="after")

@@ -16,12 +16,14 @@ from tidesynth.kernels.phases import draw_phasors
 from tidesynth.kernels.series import Recipe, coefficient_rows, split_into_patches
 from tidesynth.kernels.solver import TOLERANCE, Factor, split_into_bands
 from tidesynth.machine import available_memory, select_device
+from tidesynth.synth.bursts import Bursts
 from tidesynth.synth.case import COMPONENTS, LARGEST_SEED, Case
 from tidesynth.synth.constraints import constrained_components
 from tidesynth.synth.coupling import couplings, synthesis_lattice
 from tidesynth.synth.field import Field
 from tidesynth.synth.memory import check_memory, memory_needed
 from tidesynth.synth.mixing import Mixing
+from tidesynth.synth.sea import Sea
 from tidesynth.synth.summary import Repair, Summary, summarise
 from tidesynth.synth.target import Target
 
@@ -74,9 +76,11 @@ class Plan:
             report(0.5 * done / len(tasks))
         for component in self._constrained:
             component.apply(store, self.case.time.frequency, seed, device.threads)
-        recipe = (
-            self._scaled_at_hub(store) if self.case.turbulence.scaling == "hub" else self._recipe
-        )
+        recipe = self._recipe
+        if asked := self.case.turbulence.intermittency:
+            recipe = replace(recipe, bursts=Bursts(asked, self.case.time, lattice, seed).factor)
+        if self.case.turbulence.scaling == "hub":
+            recipe = self._scaled_at_hub(recipe, store)
         variance = np.empty((3, lattice.nz, lattice.ny))
         for done, part in enumerate(device.map(partial(recipe.finish, device, store), patches)):
             variance[:, *patches[done]] = part
@@ -84,7 +88,10 @@ class Plan:
         if not np.isfinite(variance).all():
             raise InputError("turbulence: the field is not finite; check sigma and its units")
 
-        velocity, tower = self._crop(device.get(store)[:, : self.case.time.steps])
+        whole = device.get(store)[:, : self.case.time.steps]
+        if self.case.waves:
+            Sea(Target(self.case), seed).add_to(whole, lattice.y, lattice.z, device.threads)
+        velocity, tower = self._crop(whole)
         return Field(
             velocity=velocity,
             tower=tower,
@@ -119,18 +126,18 @@ class Plan:
             rotation=put(rotation[..., None, None]) if turned else None,
         )
 
-    def _scaled_at_hub(self, store: Array) -> Recipe:
+    def _scaled_at_hub(self, recipe: Recipe, store: Array) -> Recipe:
         """With the factors that give the node nearest the hub its exact sigmas."""
         (rows, columns), (row, column) = self._grid_nodes, self.case.grid.hub_node
         z, y = rows.start + row, columns.step * column
         series = self._device.get(
-            self._recipe.fluctuations(self._device, store, (slice(z, z + 1), slice(y, y + 1)))
+            recipe.fluctuations(self._device, store, (slice(z, z + 1), slice(y, y + 1)))
         )
         gain = self.summary.target_sigma[:, row] / np.maximum(
             series.reshape(3, -1).std(axis=1), 1e-18
         )
         gains = self._device.put(gain[:, None, None, None], self.case.synthesis.precision)
-        return replace(self._recipe, amplitude=self._recipe.amplitude * gains)
+        return replace(recipe, amplitude=recipe.amplitude * gains)
 
     def _new_store(self) -> Array:
         """On the GPU if it fits there; otherwise blocks travel to and from the host."""

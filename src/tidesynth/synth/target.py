@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from tidesynth.analysis.surface import breaking_flux, friction_velocity, surface_tke
+from tidesynth.analysis.waves import Linear, jonswap
 from tidesynth.errors import InputError
 from tidesynth.models import LocalFlow, PointPair, TidalSpectrum
 from tidesynth.models._schema import Floats
@@ -51,6 +53,30 @@ class Target:
         return rotation_matrix(self.direction(z), self.upflow(z))
 
     def sigma(self, component: str, z: Floats) -> Floats:
+        """Of the turbulence, without the waves' own orbits."""
+        case, tidal = self.case, self._tidal_sigma(component, z)
+        if (surface := case.turbulence.surface) is None or case.turbulence[component].is_still:
+            return tidal
+        friction, below = friction_velocity(surface.wind_speed), (case.flow.depth or 0) - z
+        # Shared equally between the components.
+        return np.sqrt(
+            tidal**2 + 2 / 3 * surface_tke(below, self.surface_flux(), surface.roughness, friction)
+        )
+
+    def surface_flux(self) -> float:
+        surface, sea = self.case.turbulence.surface, self.case.breaking_sea
+        assert surface and self.case.flow.depth
+        if surface.flux is not None or sea is None:
+            return surface.flux or 0.0
+        frequency = np.geomspace(0.5, 10, 400) / sea[1]
+        spectrum = jonswap(frequency, *sea, self.case.waves.gamma if self.case.waves else 3.3)
+        return breaking_flux(
+            Linear(frequency, 0.0, self.case.flow.depth),
+            spectrum,
+            friction_velocity(surface.wind_speed),
+        )
+
+    def _tidal_sigma(self, component: str, z: Floats) -> Floats:
         part, tke = self.case.turbulence[component], self.case.turbulence.tke
         key = f"turbulence.{component}"
         if tke:

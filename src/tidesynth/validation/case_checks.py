@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tidesynth.analysis import sampling
+from tidesynth.analysis import Floats, sampling
 from tidesynth.analysis.correlation import first_zero, integral_time, integral_time_kernel
 from tidesynth.analysis.shear import exponent_weights
-from tidesynth.analysis.spectra import Floats, dissipation_rate
+from tidesynth.analysis.spectra import dissipation_rate
 from tidesynth.synth.case import COMPONENTS, STRESSES
 from tidesynth.synth.target import Target
 from tidesynth.validation.check import Check, risk_for
@@ -148,7 +148,16 @@ class CaseChecks:
 
         That adds the variance's own scatter, and a bias no larger than its relative variance.
         """
-        if self._hub_scaled:
+        if theory.flatness > 1 and not (self._exact or self._hub_scaled):
+            # A record holds few bursts, and a taper weights them unevenly.
+            bursts, clock = self.target.case.turbulence.intermittency, self.target.case.time
+            assert bursts is not None
+            scatter = np.array(
+                (theory.flatness - 1)
+                * min(1, 2 * bursts.time_scale / clock.duration)
+                * (0.05 if clock.periodic else 1)
+            )
+        elif self._hub_scaled:
             scatter = theory.point_scatter[self.statistics.survey.hub_row]
         elif not self._exact:
             return band
@@ -265,7 +274,16 @@ class CaseChecks:
                 "frequency": survey.bands.centres,
             }
             yield _check(
-                quantity, theory.component, "", axes, found, (wanted, low - slack, high + slack)
+                quantity,
+                theory.component,
+                "",
+                axes,
+                found,
+                (
+                    wanted,
+                    low - slack - 2 * theory.burst_loss(axes["separation"])[:, None],
+                    high + slack,
+                ),
             )
 
     def _length(self, index: int) -> Iterator[Check]:
@@ -300,14 +318,20 @@ class CaseChecks:
             np.array([theory.independent_samples(row, order) for row in rows]) for order in (3, 4)
         )
         enough = np.where(third >= sampling.FEWEST_FOR_MOMENTS, 1.0, np.nan)
-        limit = sampling.skewness_limit(third * enough, risk)
+        limit = sampling.skewness_limit(third * enough, risk) * theory.flatness**1.5
         found = measured.skewness[index, rows]
         yield _check("skewness", theory.component, "", axes, found, (zero, -limit, limit))
         low, high = sampling.kurtosis_band(fourth * enough, risk)
         # Fixed amplitudes, or a record's own variance as the unit, flatten a distribution.
         low = low - 3 * theory.point_scatter[rows]
+        # A lognormal factor raises the eighth moment, and so the scatter, as the flatness cubed.
+        low, high = (
+            3 * theory.flatness + (limit - 3) * theory.flatness**3 for limit in (low, high)
+        )
         found = measured.kurtosis[index, rows]
-        yield _check("kurtosis", theory.component, "", axes, found, (zero + 3, low, high))
+        yield _check(
+            "kurtosis", theory.component, "", axes, found, (zero + 3 * theory.flatness, low, high)
+        )
 
 
 def _check(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats
 from tidesynth.models import HeightFunction, KaimalSpectrum, Spectrum, VonKarmanSpectrum
 from tidesynth.models.heights import at_heights
 from tidesynth.synth.target import Target

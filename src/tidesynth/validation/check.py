@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats
 
 RISK = 0.008
 """The most that a run on correct fields risks failing, by design; under the promised 1 in 100."""

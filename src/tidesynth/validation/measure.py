@@ -5,9 +5,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from tidesynth.analysis import Floats
+from tidesynth.analysis.cleaning import detrend
 from tidesynth.analysis.correlation import autocovariance
 from tidesynth.analysis.rotor import Plane, Rotor, damage_equivalent_range, regulated
-from tidesynth.analysis.spectra import Bands, Estimator, Floats, cospectrum, mean_cospectrum, welch
+from tidesynth.analysis.spectra import Bands, Estimator, cospectrum, mean_cospectrum, welch
+from tidesynth.analysis.wavelets import burst_measures, settling_time
 from tidesynth.kernels.device import Device
 from tidesynth.synth.case import STRESSES
 from tidesynth.synth.field import Field
@@ -85,7 +88,8 @@ class Survey:
         hub = self.plane.weights(np.zeros(1), np.array([self.grid.hub_height]), np.ones(1))
         return {"hub": hub} | ({"rotor": self.rotor.disc_weights(self.plane)} if self.rotor else {})
 
-    def measure(self, field: Field, device: Device) -> Sums:
+    def measure(self, field: Field, total: Field, device: Device) -> Sums:
+        """``field`` is ``total`` without any waves. The rotor sees the total."""
         rows = list(device.map(partial(self._row, field), range(self.grid.nz)))
         transforms = [row.pop("transform") for row in rows]
         sums = {key: np.stack([row[key] for row in rows], axis=1) for key in rows[0]}
@@ -98,7 +102,14 @@ class Survey:
                 cross = device.map(lambda two: self.bands.mean(mean_cospectrum(*two)), couples)
                 sums[f"cross_{pair.key}"] = np.stack(list(cross), axis=1)
         if self.rotor and self.rotor.rpm:
-            sums |= rotor_statistics(self.rotor, field)
+            sums |= rotor_statistics(self.rotor, total)
+        hub = field.u[:, *self.grid.hub_node].astype(float)
+        sums["bursts"] = burst_measures(
+            detrend(hub) if not field.periodic else hub - hub.mean(),
+            field.step,
+            np.random.default_rng(field.seed or 0),
+        )
+        sums["settling_time"] = np.array(settling_time(hub, field.step))
         return sums
 
     def _row(self, field: Field, row: int) -> Sums:

@@ -8,8 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tidesynth._version import __version__
-from tidesynth.analysis.spectra import Floats
+from tidesynth.analysis import Floats
+from tidesynth.analysis.wavelets import Morlet
 from tidesynth.reporting.page import BAND, FAILED, MEASURED, SERIES, TARGET, Page, panels
+from tidesynth.reporting.plain import burst_sentence
+from tidesynth.reporting.wavelets import CAPTION, wavelet_figure
 from tidesynth.synth.case import COMPONENTS
 from tidesynth.validation.check import Check
 from tidesynth.validation.result import HEADINGS, Validation
@@ -113,6 +116,19 @@ def _add_figures(page: Page, result: Validation) -> None:
                 "multiples of 1P."
             )
             page.figure(_rotational(rotor), caption)
+    page.heading("Bursts")
+    page.paragraph(
+        burst_sentence(data["bursts"])
+        + f" Sigma settles within {data['bursts']['settling_time']:.0f} s."
+    )
+    survey, column = result._statistics.survey, result._slices.along[0]
+    first, second = (
+        column[:, row] - column[:, row].mean() for row in (survey.hub_row, abs(survey.hub_row - 1))
+    )
+    page.figure(
+        wavelet_figure(Morlet(first.size, survey.estimator.step), first, second, survey.speed),
+        CAPTION,
+    )
     page.heading("Slices")
     page.figure(_slices(result), "Total velocity in the first field, in m/s.")
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from tidesynth._version import __version__
-from tidesynth.analysis.spectra import Floats
-from tidesynth.reporting.plain import labelled, plain_data, text_table
+from tidesynth.analysis import Floats
+from tidesynth.reporting.plain import burst_sentence, labelled, plain_data, text_table
 from tidesynth.synth.case import COMPONENTS, Case
 from tidesynth.synth.field import Field
 from tidesynth.validation.check import Check
@@ -104,6 +104,7 @@ class Validation:
         )
         lines += ["", *text_table(rows), ""]
         lines += [labelled("Rotor", text) for text in self._rotor_lines()]
+        lines.append(labelled("Bursts", burst_sentence(self._statistics.bursts())))
         lines += [labelled("Note", text) for text in self.notes]
         lines += [labelled("Likely", text) for text in self.causes]
         return "\n".join([*lines, self.verdict])

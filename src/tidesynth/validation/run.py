@@ -1,7 +1,7 @@
 """Validation from start to finish."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 
 import numpy as np
@@ -17,6 +17,7 @@ from tidesynth.synth import case as schema
 from tidesynth.synth.case import Case
 from tidesynth.synth.field import Field
 from tidesynth.synth.keys import checked, given_keys
+from tidesynth.synth.sea import Sea
 from tidesynth.synth.target import Target
 from tidesynth.validation.case_checks import CaseChecks
 from tidesynth.validation.causes import likely_causes
@@ -65,7 +66,9 @@ def validate(
                 site_target(site, tide, given or field.case, field) if site else None,
             )
             setting.admit(name, field, check_case=given is None)
-            sums = setting.survey.measure(field, device)
+            sums = setting.survey.measure(
+                setting.without_waves(name, field, device.threads), field, device
+            )
             if not np.isfinite(sums["variance"]).all():
                 raise InputError(f"{name}: holds NaN or infinite velocity; generate it again")
             totals = {key: totals.get(key, 0.0) + value for key, value in sums.items()}
@@ -134,6 +137,11 @@ class _Setting:
                 case.updated({f"time.{k}": v for k, v in clock.items()} | {"constraints": None})
             )
             notes += _layout_notes(case, field)
+            if case.waves:
+                notes.append(
+                    "The case's waves were taken out before measuring, except for the load "
+                    "proxies and the slices"
+                )
             if case.constraints:
                 notes.append(
                     "Constrained fields all share the measured series, so near its points they "
@@ -162,6 +170,19 @@ class _Setting:
             slices=slices,
             notes=notes,
         )
+
+    def without_waves(self, name: str, field: Field, threads: int) -> Field:
+        """Waves that are not the case's leave a remainder, which fails the spectra."""
+        if not (self.target and self.target.case.waves):
+            return field
+        if field.seed is None:
+            raise InputError(
+                f"{name}: records no seed, so the case's waves cannot be taken out; use a case "
+                "without [waves]"
+            )
+        velocity = field.velocity.copy()
+        Sea(self.target, field.seed).add_to(velocity, field.y, field.z, threads, sign=-1)
+        return replace(field, velocity=velocity)
 
     def admit(self, name: str, field: Field, check_case: bool) -> None:
         if outline(field) != self.outline:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from tidesynth.analysis import Floats
 from tidesynth.analysis.sampling import normal_score
-from tidesynth.analysis.spectra import Floats
 from tidesynth.errors import InputError
 from tidesynth.io.site import resolved
 from tidesynth.site.conditions import Conditions

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from tidesynth.analysis import Floats
 from tidesynth.analysis.correlation import integral_time
 from tidesynth.analysis.shear import shear_exponent
-from tidesynth.analysis.spectra import Floats, dissipation_rate
+from tidesynth.analysis.spectra import dissipation_rate
+from tidesynth.analysis.wavelets import judge_bursts
 from tidesynth.synth.case import COMPONENTS, STRESSES
 from tidesynth.validation.measure import Separation, Sums, Survey, proxy_figures
 
@@ -119,6 +121,13 @@ class Statistics:
                 for pair in survey.separations
             ],
             "rotor": self.rotor(),
+            "bursts": self.bursts(),
+        }
+
+    def bursts(self) -> dict[str, Any]:
+        """Of u at the hub."""
+        return judge_bursts(self.means["bursts"], self.seeds) | {
+            "settling_time": self.means["settling_time"]
         }
 
     def rotor(self) -> dict[str, Any] | None:

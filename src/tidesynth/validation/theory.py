@@ -13,8 +13,8 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
+from tidesynth.analysis import Floats
 from tidesynth.analysis.correlation import covariance_of, expected_autocovariance
-from tidesynth.analysis.spectra import Floats
 from tidesynth.models import GeneralCoherence, IECCoherence, NoCoherence
 from tidesynth.synth.mixing import Mixing, needs_remainder
 from tidesynth.synth.target import Target
@@ -54,7 +54,30 @@ class Theory:
 
     def covariance(self, spectrum: Floats) -> Floats:
         clock = self.target.case.time
-        return covariance_of(spectrum * clock.frequency_step, clock.synthesised_steps)
+        covariance = covariance_of(spectrum * clock.frequency_step, clock.synthesised_steps)
+        if bursts := self.target.case.turbulence.intermittency:
+            lags = np.arange(clock.synthesised_steps)
+            apart = (
+                np.minimum(lags, clock.synthesised_steps - lags) * clock.step / bursts.time_scale
+            )
+            covariance = covariance * np.exp(bursts.log_variance * np.expm1(-(apart**2)))
+            covariance -= covariance.mean(axis=-1, keepdims=True)
+        return covariance
+
+    @property
+    def flatness(self) -> float:
+        """The kurtosis over a Gaussian's. Bursts make every second moment scatter this much more."""
+        bursts = self.target.case.turbulence.intermittency
+        return bursts.flatness if bursts else 1.0
+
+    def burst_loss(self, distance: Floats) -> Floats:
+        """The most coherence that bursts can take from points this far apart."""
+        bursts = self.target.case.turbulence.intermittency
+        return (
+            -bursts.log_variance * np.expm1(-((distance / bursts.length_scale) ** 2))
+            if bursts
+            else 0 * distance
+        )
 
     @cached_property
     def periodogram(self) -> Floats:
@@ -85,7 +108,12 @@ class Theory:
 
     def periodogram_shape(self, pooling: str) -> Floats:
         estimator = self.survey.estimator
-        return self.seeds / estimator.inflation / self._between_nodes(pooling, estimator.frequency)
+        return (
+            self.seeds
+            / self.flatness
+            / estimator.inflation
+            / self._between_nodes(pooling, estimator.frequency)
+        )
 
     def average_variances(self, name: str) -> Floats:
         """Each frequency's part of the variance of the survey's weighted average ``name``."""
@@ -137,7 +165,7 @@ class Theory:
     def _records(self) -> float:
         """The seeds, in lengths of the periodic record that each is cut from."""
         clock = self.target.case.time
-        return self.seeds * clock.steps / clock.synthesised_steps
+        return self.seeds * clock.steps / clock.synthesised_steps / self.flatness
 
     def _root(self, frequency: Floats, dy: Floats, z1: Floats, z2: Floats) -> Floats:
         shape = np.broadcast_shapes(*(np.shape(part) for part in (frequency, dy, z1, z2)))

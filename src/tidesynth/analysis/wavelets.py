@@ -1,0 +1,110 @@
+"""Morlet wavelets: spectra, intensity and coherence against time, and bursts.
+
+The transform is done by FFT here, rather than by a wavelet library, so that its power is exactly
+a spectral density.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from tidesynth.analysis import Floats
+
+_OMEGA = 6.0
+_COPIES = 12
+# Bursts are sought above this frequency (Hz), where a window holds many eddies.
+_BURST_FREQUENCY = 0.1
+_BURST_QUANTILE = 0.99
+_SETTLED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Morlet:
+    """For series of ``steps`` samples, whose last axis is time. The ends wrap round."""
+
+    steps: int
+    step: float
+    lowest: float = 0.0
+    per_octave: int = 4
+
+    @cached_property
+    def frequency(self) -> Floats:
+        """Falling from a third of the sampling rate, to where a record holds six cycles."""
+        top = 1 / (3 * self.step)
+        octaves = np.log2(top / max(self.lowest, 6 / (self.steps * self.step)))
+        return top * 2 ** (-np.arange(max(int(octaves * self.per_octave), 0) + 1) / self.per_octave)
+
+    @cached_property
+    def _filters(self) -> Floats:
+        bins = fft.rfftfreq(self.steps, self.step)
+        gain = np.exp(-((_OMEGA * (bins / self.frequency[:, None] - 1)) ** 2) / 2)
+        return gain * np.sqrt(2 * self.step * self.steps / (gain**2).sum(axis=1, keepdims=True))
+
+    def transform(self, series: Floats) -> Any:
+        """(..., frequency, time). Its squared magnitude is the instantaneous spectrum, per Hz."""
+        return fft.ifft(fft.rfft(series)[..., None, :] * self._filters, self.steps)
+
+    def spectrum(self, series: Floats) -> Floats:
+        return np.abs(self.transform(series)) ** 2
+
+    def variance(self, series: Floats) -> Floats:
+        """Against time, within the band. Its root over the speed is the instantaneous intensity."""
+        return self.frequency * np.log(2) / self.per_octave @ self.spectrum(series)
+
+    def coherence(self, first: Floats, second: Floats, cycles: float = 3.0) -> Floats:
+        """Root coherence (frequency, time), smoothed over so many cycles either way."""
+        a, b = self.transform(first), self.transform(second)
+        width = 2 * np.pi * fft.fftfreq(self.steps, self.step) * cycles / self.frequency[:, None]
+        cross, power_a, power_b = fft.ifft(
+            fft.fft([a * b.conj(), a * a.conj(), b * b.conj()]) * np.exp(-(width**2) / 2)
+        )
+        return np.abs(cross) / np.sqrt(np.maximum(power_a.real * power_b.real, 1e-300))
+
+
+def burst_measures(series: Floats, step: float, random: np.random.Generator) -> Floats:
+    """Flatness of the wavelet energy, that of phase-randomised copies, the copies' variance of
+    it, the share of the time in bursts, and the peak energy over the mean.
+
+    A Gaussian record shows bursts too, so a burst is what only 1 % of the copies' time reaches.
+    """
+    morlet, transform = Morlet(series.size, step, _BURST_FREQUENCY, per_octave=2), fft.rfft(series)
+    turns = np.exp(2j * np.pi * random.random((_COPIES, transform.size)))
+    power = morlet.spectrum(
+        np.vstack([series, fft.irfft(transform * turns, series.size)]).astype(np.float32)
+    )
+    # Each scale counts by the eddies that it holds, not by its energy.
+    levels = power / np.maximum(power.mean(axis=2, keepdims=True), 1e-300)
+    energy = morlet.frequency / morlet.frequency.sum() @ levels
+    flatness = (energy**2).mean(axis=1)
+    in_bursts = (energy[0] > np.quantile(energy[1:], _BURST_QUANTILE)).mean()
+    return np.array(
+        [flatness[0], flatness[1:].mean(), flatness[1:].var(ddof=1), in_bursts, energy[0].max()]
+    )
+
+
+def judge_bursts(mean: Floats, records: int) -> dict[str, Any]:
+    """From the mean of :func:`burst_measures` over some records."""
+    flatness, chance, variance, in_bursts, peak = map(float, mean)
+    score = (flatness - chance) / max(np.sqrt(variance * (1 + 1 / _COPIES) / records), 1e-12)
+    ratio = flatness / max(chance, 1e-12)
+    # One record's score has a long tail, and a tide's own drift adds a little to the ratio.
+    intermittent = bool(score > 4 + 2 / records and ratio > 1.03)
+    return {
+        "intermittent": intermittent,
+        "flatness_ratio": ratio,
+        "score": score,
+        "time_in_bursts": in_bursts,
+        "peak_energy": peak,
+    }
+
+
+def settling_time(series: Floats, step: float) -> float:
+    """The stationarity test: the shortest averaging time whose sigma is within 5 % of the whole's."""
+    for parts in range(min(30, series.size // 2), 0, -1):
+        pieces = series[: series.size // parts * parts].reshape(parts, -1)
+        if pieces.std(axis=1).mean() >= (1 - _SETTLED) * series.std():
+            break
+    return series.size // parts * step

@@ -1,0 +1,37 @@
+"""The wavelet figure that both reports share."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tidesynth.reporting.page import MEASURED, panels
+
+CAPTION = (
+    "Morlet wavelets of one stretch: the spectrum over its own mean in time, the intensity within "
+    "this band, and coherence with a point above or below. Gaussian flow shows patches too."
+)
+
+
+def wavelet_figure(morlet: Any, first: Any, second: Any, speed: float) -> Figure:
+    figure, axes = panels(3, 1, height=2.0, sharex=True)
+    time, power = np.arange(morlet.steps) * morlet.step, morlet.spectrum(first)
+    relative = power / np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
+    stride = max(1, morlet.steps // 1500)
+    for each, values, top, title in (
+        (axes[0, 0], relative, 6, "spectrum over its mean, 0 to 6"),
+        (axes[2, 0], morlet.coherence(first, second), 1, "coherence, 0 to 1"),
+    ):
+        each.pcolormesh(
+            time[::stride],
+            morlet.frequency,
+            values[:, ::stride],
+            vmin=0,
+            vmax=top,
+            shading="nearest",
+        )
+        each.set(yscale="log", ylabel="Hz", title=title)
+    axes[1, 0].plot(time, np.sqrt(morlet.variance(first)) / speed, color=MEASURED, linewidth=0.7)
+    axes[1, 0].set(title="instantaneous intensity", ylim=(0, None))
+    axes[2, 0].set_xlabel("t, s")
+    return figure
