@@ -10,14 +10,10 @@ def red_noise(seed, steps=2400):
 
 
 def test_the_time_mean_is_the_fourier_spectrum():
-    series, morlet = red_noise(0, 200_000), Morlet(200_000, 0.5, lowest=0.02)
-    frequency, fourier = signal.welch(series, 2, nperseg=1024)
-    # The lowest wavelet spans about 800 coefficients, and curvature adds 3 %.
-    np.testing.assert_allclose(
-        morlet.spectrum(series).mean(axis=1),
-        np.interp(morlet.frequency, frequency, fourier),
-        rtol=0.1,
-    )
+    series, morlet = red_noise(0, 400_000), Morlet(400_000, 0.5, lowest=0.04)
+    fourier = np.abs(signal.freqz([1], [1, -0.9], morlet.frequency, fs=2)[1]) ** 2
+    # The lowest wavelet spans 3300 coefficients: three standard errors are 5 %. Curvature adds 4 %.
+    np.testing.assert_allclose(morlet.spectrum(series).mean(axis=1), fourier, rtol=0.09)
 
 
 def test_a_wave_packet_has_its_variance_and_its_coherence_at_its_own_time():

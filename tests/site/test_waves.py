@@ -5,6 +5,7 @@ from cases import SMALL, for_all
 from scipy import optimize
 
 from tidesynth import fit_site, load_case, write_site
+from tidesynth.analysis.waves import Linear, jonswap
 
 
 def sample(cli, case_file, name, changes, *options):
@@ -55,7 +56,7 @@ SWELL = {
 CELLS = ["--blank=12", "--cells=10"]
 
 
-@pytest.mark.parametrize(("direction", "height"), [(20, 4.8), (160, 5.2)])
+@pytest.mark.parametrize(("direction", "height"), [(20, 5.8), (160, 7.2)])
 def test_sigma_comes_back_from_under_swell_that_doubles_it(cli, case_file, direction, height):
     swell = SWELL | {"waves.direction": direction, "waves.height": height, "time.duration": 7200}
     sample(cli, case_file, "a.nc", swell, *CELLS)
@@ -65,8 +66,15 @@ def test_sigma_comes_back_from_under_swell_that_doubles_it(cli, case_file, direc
     }
     waves, mean = found["pressure"]["waves"], np.array(found["pressure"]["mean"])
     assert np.mean(waves["raw_intensity_u"] * mean) > 2 * 0.25
-    assert waves["windows"] == 12 and waves["height"] == pytest.approx(height, rel=0.1)
+    f = np.linspace(0.03, 0.4, 2000)
+    felt = Linear(f, 2.2 * np.cos(np.radians(direction)), 40).wavenumber < np.arccosh(10) / 40
+    below_cut_off = 4 * np.sqrt(np.trapezoid(jonswap(f, height, 12, 3.3) * felt, f))
+    assert waves["windows"] == 12 and waves["height"] == pytest.approx(below_cut_off, rel=0.1)
     for key, truth in (("sigma_u", 0.25), ("sigma_v", 0.1875), ("sigma_w", 0.125)):
+        if (key, direction) == ("sigma_v", 160):
+            # Here the doubt over the waves' spreading is as large as v itself.
+            assert not any(found["pressure"][key])
+            continue
         assert np.mean(found["pressure"][key]) == pytest.approx(truth, rel=0.1), key
     assert any("takes real turbulence too" in note for note in found["coherence"]["notes"])
     assert not any(found["exclude"]["sigma_u"]) and found["exclude"]["noise"]

@@ -274,7 +274,8 @@ class ClassBuilder:
                 "sigma is not given; elsewhere sigma includes it"
             )
         elif not good.any():
-            self.notes.append(f"No turbulence in {name}: it does not stand clear of the noise")
+            hiding = "the noise and the waves" if self._sea.wavy else "the noise"
+            self.notes.append(f"No turbulence in {name}: it does not stand clear of {hiding}")
         if not good.any():
             return None
         if "One value" in labels.get("note", ""):

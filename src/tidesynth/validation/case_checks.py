@@ -318,7 +318,9 @@ class CaseChecks:
             np.array([theory.independent_samples(row, order) for row in rows]) for order in (3, 4)
         )
         enough = np.where(third >= sampling.FEWEST_FOR_MOMENTS, 1.0, np.nan)
-        limit = sampling.skewness_limit(third * enough, risk) * theory.flatness**1.5
+        # Skewness has variance m6 - 6 m4 + 9, and a lognormal factor gives m6 = 15 flatness^3.
+        widening = np.sqrt((15 * theory.flatness**3 - 18 * theory.flatness + 9) / 6)
+        limit = sampling.skewness_limit(third * enough, risk) * widening
         found = measured.skewness[index, rows]
         yield _check("skewness", theory.component, "", axes, found, (zero, -limit, limit))
         low, high = sampling.kurtosis_band(fourth * enough, risk)

@@ -66,7 +66,7 @@ class Theory:
 
     @property
     def flatness(self) -> float:
-        """The kurtosis over a Gaussian's. Bursts make every second moment scatter this much more."""
+        """The kurtosis over a Gaussian's. Every second moment scatters this much more."""
         bursts = self.target.case.turbulence.intermittency
         return bursts.flatness if bursts else 1.0
 
