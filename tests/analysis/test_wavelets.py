@@ -40,3 +40,10 @@ def test_injected_bursts_are_found_and_gaussian_records_are_not():
 def test_sigma_settles_later_for_larger_eddies():
     assert settling_time(np.random.default_rng(0).standard_normal(2400), 0.25) == 20
     assert settling_time(np.sin(2 * np.pi * np.arange(2400) / 1200), 0.25) == 300
+
+
+def test_the_jump_between_a_records_ends_is_no_burst():
+    random = np.random.default_rng(2)
+    walks = random.standard_normal((20, 2400)).cumsum(axis=1)
+    mean = np.mean([burst_measures(walk, 0.25, random) for walk in walks], axis=0)
+    assert not judge_bursts(mean, 20)["intermittent"]

@@ -45,7 +45,7 @@ class Morlet:
 
     def transform(self, series: Floats) -> Any:
         """(..., frequency, time). Its squared magnitude is the instantaneous spectrum, per Hz."""
-        return fft.ifft(fft.rfft(series)[..., None, :] * self._filters, self.steps)
+        return fft.ifft(fft.rfft(ends_joined(series))[..., None, :] * self._filters, self.steps)
 
     def spectrum(self, series: Floats) -> Floats:
         return np.abs(self.transform(series)) ** 2
@@ -64,12 +64,19 @@ class Morlet:
         return np.abs(cross) / np.sqrt(np.maximum(power_a.real * power_b.real, 1e-300))
 
 
+def ends_joined(series: Floats) -> Floats:
+    """Less the ramp between its ends, since the jump where it wraps would pass for a burst."""
+    ramp = np.linspace(-0.5, 0.5, series.shape[-1], dtype=series.dtype)
+    return series - ramp * (series[..., -1:] - series[..., :1])
+
+
 def burst_measures(series: Floats, step: float, random: np.random.Generator) -> Floats:
     """Flatness of the wavelet energy, that of phase-randomised copies, the copies' variance of
     it, the share of the time in bursts, and the peak energy over the mean.
 
     A Gaussian record shows bursts too, so a burst is what only 1 % of the copies' time reaches.
     """
+    series = ends_joined(series)
     morlet, transform = Morlet(series.size, step, _BURST_FREQUENCY, per_octave=2), fft.rfft(series)
     turns = np.exp(2j * np.pi * random.random((_COPIES, transform.size)))
     power = morlet.spectrum(

@@ -9,19 +9,20 @@ from tidesynth.reporting.page import MEASURED, panels
 
 CAPTION = (
     "Morlet wavelets of one stretch: the spectrum over its own mean in time, the intensity within "
-    "this band, and coherence with a point above or below. Gaussian flow shows patches too."
+    "this band, and coherence with any point above or below. Gaussian flow shows patches too."
 )
 
 
 def wavelet_figure(morlet: Any, first: Any, second: Any, speed: float) -> Figure:
-    figure, axes = panels(3, 1, height=2.0, sharex=True)
+    one_point = np.array_equal(first, second)
+    figure, axes = panels(2 if one_point else 3, 1, height=2.0, sharex=True)
     time, power = np.arange(morlet.steps) * morlet.step, morlet.spectrum(first)
     relative = power / np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
     stride = max(1, morlet.steps // 1500)
-    for each, values, top, title in (
-        (axes[0, 0], relative, 6, "spectrum over its mean, 0 to 6"),
-        (axes[2, 0], morlet.coherence(first, second), 1, "coherence, 0 to 1"),
-    ):
+    maps = [(axes[0, 0], relative, 6, "spectrum over its mean, 0 to 6")]
+    if not one_point:
+        maps.append((axes[2, 0], morlet.coherence(first, second), 1, "coherence, 0 to 1"))
+    for each, values, top, title in maps:
         each.pcolormesh(
             time[::stride],
             morlet.frequency,
@@ -33,5 +34,5 @@ def wavelet_figure(morlet: Any, first: Any, second: Any, speed: float) -> Figure
         each.set(yscale="log", ylabel="Hz", title=title)
     axes[1, 0].plot(time, np.sqrt(morlet.variance(first)) / speed, color=MEASURED, linewidth=0.7)
     axes[1, 0].set(title="instantaneous intensity", ylim=(0, None))
-    axes[2, 0].set_xlabel("t, s")
+    axes[-1, 0].set(xlabel="t, s", xlim=(0, time[-1]))
     return figure

@@ -110,7 +110,8 @@ class ClassBuilder:
             noise = np.nanmedian(list(keys["noise"].values())[-1]) ** 2
             if (bursts := self._sea.burst_fit(noise)) and bursts.intermittent:
                 self.notes.append(
-                    f"The turbulence comes in bursts: its kurtosis is {bursts.kurtosis:.2f}"
+                    f"Small eddies, or the noise, come in bursts, {bursts.flatness_ratio:.2f} "
+                    "times as peaked in energy as chance allows"
                 )
             keys["bursts"] = bursts
 
