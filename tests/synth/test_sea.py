@@ -74,6 +74,8 @@ def test_significant_height_and_orbits_of_a_sea_on_a_current(direction):
         jonswap(f, 2, 12, 3.3) * 4 / (q * (1 + q) ** 2) * (q > 0.05),
         4 * np.pi * f / (1 + q),
     )
+    saturated = 0.015 * G**2 * 2 * np.pi / (relative**5 * q)
+    spectrum = np.minimum(spectrum, np.maximum(jonswap(f, 2, 12, 3.3), saturated))
     height = 4 * Sea(Target(case), 1).pressure_head(600).std()
     assert height == pytest.approx(4 * np.sqrt(np.trapezoid(spectrum, f)), rel=0.01) and (
         height > 2
@@ -82,6 +84,15 @@ def test_significant_height_and_orbits_of_a_sea_on_a_current(direction):
     np.testing.assert_allclose(
         generate(case).velocity[::2, :, 2, 3].var(axis=1), variance, rtol=0.01
     )
+
+
+@pytest.mark.parametrize("duration", [120, 130, 600])
+def test_an_opposing_current_does_not_raise_a_sea_past_breaking(duration):
+    waves = {"model": "jonswap", "height": 3, "period": 7, "direction": 180}
+    sea = Sea(Target(small({"waves": waves, "time.duration": duration})), 1)
+    # Wave action alone would give 6 to 8 m, and a slope of 0.45.
+    assert np.sqrt(np.nansum((sea.amplitude * sea.linear.wavenumber) ** 2) / 2) < 0.2
+    assert 4 * np.sqrt(sea.amplitude @ sea.amplitude / 2) < 3.5
 
 
 def test_jonswap_holds_its_height_and_spreading_shares_it():

@@ -11,6 +11,8 @@ GRAVITY = 9.80665
 # Energy piles up without limit as a wave nears blocking; real waves have broken by then.
 _SLOWEST_ENERGY = 0.05
 _NEWTON_STEPS = 40
+# Phillips' constant, at the high end of what is measured, so that the limit errs on the rough side.
+_SATURATION = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,12 @@ class Linear:
             self.relative / still.relative * still.group_speed / (self.group_speed + self.current)
         )
         return np.nan_to_num(gain)
+
+    @property
+    def saturation(self) -> Floats:
+        """The spectrum in m^2/Hz at which waves break: Phillips' k^-3, carried on the current."""
+        density = np.pi * _SATURATION / self.wavenumber**3 / (self.group_speed + self.current)
+        return np.nan_to_num(density)
 
     def orbit(self, z: Floats | float) -> tuple[Floats, Floats]:
         """Horizontal and vertical speed at height z, for a wave of unit amplitude."""

@@ -152,6 +152,11 @@ class ClassBuilder:
         has_spectra = bool(self._pool.parts) and turbulence.live.size > 0
         if seconds < SHORTEST_FOR_TURBULENCE:
             why = f"{seconds:.3g} s is too short a window; it needs {SHORTEST_FOR_TURBULENCE:g} s"
+        elif not has_spectra and self._seen.parts and not self._pool.parts:
+            why = (
+                "every window has waves, and was left out; --waves pressure needs a pressure "
+                "record, and coherence four cells"
+            )
         elif not has_spectra:
             why = "no window has enough good, steady samples for a spectrum"
         elif speed < self.slowest:

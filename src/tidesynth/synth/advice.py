@@ -86,6 +86,8 @@ def notes_on(target: Target) -> Iterator[str]:
         yield (
             f"Sigma includes surface turbulence from an energy flux of {target.surface_flux():.3g} "
             "m3/s3"
+            + ", for the sea as stated and no current"
+            * (case.turbulence.surface.flux is None)
         )
     for each in case.constraints:
         yield _constraint_note(target, each)

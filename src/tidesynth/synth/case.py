@@ -278,15 +278,18 @@ class Case(_Section):
     def breaking_sea(self) -> tuple[float, float] | None:
         """The significant height and peak period behind the surface turbulence."""
         surface, waves = self.turbulence.surface, self.waves
-        if surface and surface.wave_height and surface.wave_period:
-            return surface.wave_height, surface.wave_period
-        return (waves.height, waves.period) if waves and waves.model == "jonswap" else None
+        sea = waves if waves and waves.model == "jonswap" else None
+        height = (surface.wave_height if surface else None) or (sea.height if sea else None)
+        period = (surface.wave_period if surface else None) or (sea.period if sea else None)
+        return (height, period) if height and period else None
 
     @model_validator(mode="after")
     def _check_sea(self) -> Self:
         surface = self.turbulence.surface
         if (self.waves or surface) and not self.flow.depth:
             raise KeyProblem("flow.depth", "missing; waves and surface turbulence need it")
+        if self.waves and self.waves.height > 0.6 * (self.flow.depth or 0):
+            raise KeyProblem("waves.height", "is over 0.6 of the depth, and would break; lower it")
         if surface and surface.flux is None and not self.breaking_sea:
             raise KeyProblem(
                 "turbulence.surface",

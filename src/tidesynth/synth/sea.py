@@ -72,7 +72,9 @@ class Sea:
         gain = linear.action_gain if waves.wave_action else np.isfinite(linear.wavenumber)
         if waves.model == "jonswap":
             spectrum = jonswap(linear.frequency, waves.height, waves.period, waves.gamma)
-            return np.sqrt(2 * gain * spectrum * self.target.case.time.frequency_step)
+            # The current cannot raise a sea past breaking.
+            spectrum = np.minimum(gain * spectrum, np.maximum(spectrum, linear.saturation))
+            return np.sqrt(2 * spectrum * self.target.case.time.frequency_step)
         amplitude, k = waves.height / 2 * np.sqrt(gain), linear.wavenumber[0]
         if np.isnan(k):
             raise InputError(

@@ -139,8 +139,8 @@ class _Setting:
             notes += _layout_notes(case, field)
             if case.waves:
                 notes.append(
-                    "The case's waves were taken out before measuring, except for the load "
-                    "proxies and the slices"
+                    "The case's waves were taken out before measuring, from the rotor-averaged "
+                    "speed too. The load proxies and the slices include them"
                 )
             if case.constraints:
                 notes.append(
