@@ -91,8 +91,8 @@ class Worker:
                 if needed > allowed:
                     raise InputError(
                         f"a field needs {format_bytes(needed)} of memory, and "
-                        f"{format_bytes(allowed)} "
-                        "is allowed; use fewer points, steps or threads, or more memory"
+                        f"{format_bytes(allowed)} is allowed; use fewer points, steps or threads, "
+                        "or more memory"
                     )
                 plan = Plan(case, device, factor_memory=(allowed - needed) // 2)
                 self._plan = job.variant.name + job.variant.fingerprint, plan

@@ -108,8 +108,8 @@ def caveats(field: Field, formats: Sequence[str]) -> Iterator[str]:
     if field.case and field.case.waves and set(formats) != {"zarr"}:
         yield (
             "This field holds waves. Bladed and OpenFAST add their own, so switch those off; and "
-            "they carry "
-            "the box at the current's speed, which is wrong for waves away from the rotor plane"
+            "they carry the box at the current's speed, which is wrong for waves away from the "
+            "rotor plane"
         )
     if "hawc2" in formats and not field.periodic:
         yield "Readers of hawc2 boxes always wrap, and this field jumps where it does"

@@ -139,8 +139,7 @@ def _joined(records: dict[Path, Record]) -> Record:
         if record.instrument.outline() != first.instrument.outline():
             raise InputError(
                 f"{path}: is from another instrument or set-up ({record.instrument.outline()}) "
-                "than "
-                f"{first_path} ({first.instrument.outline()}); fit them separately"
+                f"than {first_path} ({first.instrument.outline()}); fit them separately"
             )
     starts = [record.start for _, record in ordered]
     if len(set(starts)) < len(starts):

@@ -76,8 +76,8 @@ def to_netcdf(path: Path, folder: Path) -> tuple[Path, list[str]]:
                 return folder / "record.nc", notes
     raise InputError(
         f"{path}: MHKiT cannot read it as a Nortek or TRDI file "
-        f"({' '.join(problem.split())[:150]}); "
-        "give the instrument's original file, DOLfYN NetCDF, or CSV"
+        f"({' '.join(problem.split())[:150]}); give the instrument's original file, DOLfYN "
+        "NetCDF, or CSV"
     )
 
 
@@ -88,8 +88,7 @@ def can_correct_motion(attributes: dict[Any, Any], head_offset: Any) -> tuple[bo
     if head_offset is None and "inst2head_vec" not in attributes:
         return True, (
             "Motion was removed with the IMU, but with the head taken to be at the body, so "
-            "rotation "
-            "is left in; give --head-offset"
+            "rotation is left in; give --head-offset"
         )
     return True, "Motion was removed with the IMU"
 

@@ -93,8 +93,8 @@ def read_series(table: Table, scratch: Path) -> Record:
         ).all():
             raise InputError(
                 f"{path}: line {rows[same.argmin(), 5]:.0f}: another row has the same time and "
-                "height but other "
-                "values; add a z column, or keep the fractions of a second in the times"
+                "height but other values; add a z column, or keep the fractions of a second in "
+                "the times"
             )
     cube.flush()
 

@@ -64,8 +64,7 @@ def read_statistics(table: Table) -> tuple[list[FlowClass], list[str]]:
         if key.startswith("intensity") and (values > 1).any():
             raise InputError(
                 f"{table.path}: line {lines[(values > 1).argmax()]}: {present[key]} is above 1; "
-                "give fractions, "
-                f"or head the column '{present[key]} (%)'"
+                f"give fractions, or head the column '{present[key]} (%)'"
             )
 
     notes = []
@@ -91,8 +90,7 @@ def read_statistics(table: Table) -> tuple[list[FlowClass], list[str]]:
         if (repeats := np.diff(numbers(columns["z"][rows])) == 0).any():
             raise InputError(
                 f"{table.path}: line {lines[rows[repeats.argmax() + 1]]}: this height is there "
-                "twice; remove one, "
-                "or add tide and speed columns (or time, for a time series)"
+                "twice; remove one, or add tide and speed columns (or time, for a time series)"
             )
         classes.append(
             _flow_class(group[0], {key: values[rows] for key, values in columns.items()})

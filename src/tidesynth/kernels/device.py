@@ -97,8 +97,7 @@ def open_device(choice: str, threads: int) -> Device:
             if choice == "gpu":
                 raise DeviceError(
                     f"no usable GPU: {error}. It needs an NVIDIA card and driver, the CUDA "
-                    "toolkit, "
-                    "and the cuda12 or cuda13 extra; otherwise use --device cpu"
+                    "toolkit, and the cuda12 or cuda13 extra; otherwise use --device cpu"
                 ) from None
             description += f" (no GPU: {error})"
     return Device(threads=threads, description=description)

@@ -47,8 +47,6 @@ def plain_data(value: Any) -> Any:
 def burst_sentence(found: Mapping[str, Any]) -> str:
     return (
         f"{'Intermittent' if found['intermittent'] else 'Not intermittent'}: the flatness of the "
-        "wavelet energy is "
-        f"{found['flatness_ratio']:.2f} times that of phase-randomised copies, and "
-        f"{found['time_in_bursts']:.1%} of the "
-        "time is in bursts, against 1 % by chance."
+        f"wavelet energy is {found['flatness_ratio']:.2f} times that of phase-randomised copies, "
+        f"and {found['time_in_bursts']:.1%} of the time is in bursts, against 1 % by chance."
     )

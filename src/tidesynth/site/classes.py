@@ -274,10 +274,9 @@ class ClassBuilder:
             peak = fit.bands.centres[(fit.peaks[peaked] / fit.widths).sum(axis=0).argmax()]
             self.notes.append(
                 f"The spectrum of {name} has a peak near {peak:.2g} Hz at {peaked.sum()} "
-                "height(s), from "
-                f"waves or a swaying mooring. Where it holds over {_PEAK_REFUSED:.0%} of the "
-                "variance, "
-                "sigma is not given; elsewhere sigma includes it"
+                "height(s), from waves or a swaying mooring. Where it holds over "
+                f"{_PEAK_REFUSED:.0%} of the variance, sigma is not given; elsewhere sigma "
+                "includes it"
             )
         elif not good.any():
             hiding = "the noise and the waves" if self._sea.wavy else "the noise"
@@ -348,8 +347,7 @@ class ClassBuilder:
         if instrument.cell_size and instrument.axes is None:
             self.notes.append(
                 "Combining beams mixes the components of eddies smaller than their spread, so "
-                "sigma is "
-                "rough"
+                "sigma is rough"
             )
         if note := self._origin("u").get("note"):
             self.notes.append(note)
@@ -362,6 +360,5 @@ class ClassBuilder:
             )
             self.notes.append(
                 f"The beams are {angle:.0f} degrees off the flow. If u'v' were {_CROSS_STRESS} "
-                "u'u', that "
-                f"would put sigma_u {naive:.0%} out; {rest}. TKE is unaffected"
+                f"u'u', that would put sigma_u {naive:.0%} out; {rest}. TKE is unaffected"
             )

@@ -102,9 +102,8 @@ class Conditions:
         if not slowest * (1 - _SPEED_MARGIN) <= self.speed <= fastest * (1 + _SPEED_MARGIN):
             found.append(
                 f"flow.speed of {self.speed:g} m/s is outside the measured speeds, which at this "
-                "hub "
-                f"height are {slowest:.3g} to {fastest:.3g} m/s on the {self.tide}; turbulence is "
-                "extrapolated"
+                f"hub height are {slowest:.3g} to {fastest:.3g} m/s on the {self.tide}; "
+                "turbulence is extrapolated"
             )
         margin = min(np.diff(self.z).min() / 2, 1.0) if self.z.size > 1 else 0.0
         if bottom < self.z[0] - margin or top > self.z[-1] + margin:

@@ -88,8 +88,7 @@ def fit_record(
     if length * z.size > _MOST_WINDOW_VALUES:
         raise InputError(
             f"window: {options.window:g} s holds {length} samples of {instrument.step:.3g} s, "
-            "which is "
-            "too many; shorten --window, or check that time is in seconds"
+            "which is too many; shorten --window, or check that time is in seconds"
         )
 
     with tempfile.TemporaryFile() as spool:
@@ -184,8 +183,7 @@ def _mount_height(
     else:
         raise InputError(
             "mount_height: this profiler looks down, so its heights need --mount-height (its "
-            "height "
-            "above the bed) or --depth"
+            "height above the bed) or --depth"
         )
     assumed.append(
         f"The instrument is taken to be {mount:.3g} m above the bed; give --mount-height"
@@ -204,8 +202,7 @@ def _classify(
     if options.flood_direction is not None and 60 < abs(beams.signed_angle(axis - towards)) < 120:
         raise InputError(
             f"flood_direction: {towards:g} is across the flow, which runs along {axis % 180:.0f} "
-            "and "
-            f"{axis % 180 + 180:.0f} degrees; give the one towards which the flood runs"
+            f"and {axis % 180 + 180:.0f} degrees; give the one towards which the flood runs"
         )
     flood = axis if abs(beams.signed_angle(axis - towards)) <= 90 else axis + 180
     flooding = np.abs(beams.signed_angle(direction - flood)) <= 90

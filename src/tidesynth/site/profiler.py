@@ -99,8 +99,7 @@ class Profiler:
         if not 1 <= count <= most:
             raise InputError(
                 f"cells: {max(int(most), 0)} cell(s) of {options.cell_size:g} m fit below the "
-                "surface's side lobes; "
-                "reduce --cells, --cell-size, --blank or --mount-height"
+                "surface's side lobes; reduce --cells, --cell-size, --blank or --mount-height"
             )
         return options.blank + options.cell_size * np.arange(1, count + 1)
 

@@ -53,8 +53,7 @@ def render(result: Site) -> str:
             page.figure(
                 _spectra(evidence),
                 "Spectra at the middle height with noise removed (negative bands are left out), "
-                "each "
-                "model as the instrument would see it, and vertical coherence between cells.",
+                "each model as the instrument would see it, and vertical coherence between cells.",
             )
         if evidence and evidence.sample is not None and flow.bursts:
             bursts, (first, second) = flow.bursts, evidence.sample

@@ -103,9 +103,8 @@ def _constraint_note(target: Target, constraint: Constraint) -> str:
         measured, z = flow_aligned(target, constraint)[0], np.array([constraint.z])
         text += (
             f". Their mean and sigma in u are {measured.mean():.3g} and {measured.std():.3g} m/s; "
-            "the case's "
-            f"are {target.mean_speed(z)[0]:.3g} and {target.sigma('u', z)[0]:.3g}, and its mean is "
-            "used"
+            f"the case's are {target.mean_speed(z)[0]:.3g} and {target.sigma('u', z)[0]:.3g}, and "
+            "its mean is used"
         )
     return text
 

@@ -312,8 +312,7 @@ class Case(_Section):
             raise KeyProblem(
                 "site",
                 f"its values were taken for {self.site.taken_at}; to change the site, tide, speed "
-                "or hub "
-                "height, use load_case(path, changes) so that they are taken again",
+                "or hub height, use load_case(path, changes) so that they are taken again",
             )
         return self
 

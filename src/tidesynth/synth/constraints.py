@@ -81,8 +81,7 @@ def _phasors(target: Target, constraint: Constraint, number: int) -> Floats:
     if lacking := sorted(tied - set(constraint.components)):
         raise InputError(
             f"constraints: entry {number} lacks {' and '.join(lacking)}, to which a stress or a "
-            "flow angle "
-            "ties what it gives; add that, or remove the stress or angle"
+            "flow angle ties what it gives; add that, or remove the stress or angle"
         )
     power = np.concatenate([target.synthesised_spectrum(name, z) for name in COMPONENTS])
     for name in constraint.components:

@@ -22,8 +22,8 @@ def _bridged(given: Any, step: float) -> Any:
         if gone.mean() > _MOST_MISSING or longest > max(_LONGEST_GAP_SECONDS, step):
             raise ValueError(
                 f"{gone.mean():.0%} is missing, with a gap of {longest:g} s; only "
-                f"{_MOST_MISSING:.0%}, in gaps "
-                f"up to {_LONGEST_GAP_SECONDS:g} s, is bridged. Choose a cleaner stretch with start"
+                f"{_MOST_MISSING:.0%}, in gaps up to {_LONGEST_GAP_SECONDS:g} s, is bridged. "
+                "Choose a cleaner stretch with start"
             )
         values[gone] = np.interp(np.flatnonzero(gone), known, values[known])
     return values

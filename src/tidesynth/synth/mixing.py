@@ -60,11 +60,9 @@ class Mixing:
             if (beyond := (stress != 0) & ~(np.abs(stress) < _LARGEST_COHERENCE * largest)).any():
                 row = int(np.argmax(beyond))
                 raise InputError(
-                    f"turbulence.stress_{name}: {stress[row]:.3g} m2/s2 at z = {self.z[row]:.4g} m "
-                    "is more "
-                    f"than these sigmas and spectra can carry ({largest[row]:.3g} in magnitude); "
-                    "reduce it, "
-                    "and check that it is not multiplied by the density"
+                    f"turbulence.stress_{name}: {stress[row]:.3g} m2/s2 at z = {self.z[row]:.4g} "
+                    f"m is more than these sigmas and spectra can carry ({largest[row]:.3g} in "
+                    "magnitude); reduce it, and check that it is not multiplied by the density"
                 )
             matrix[:, i, j] = matrix[:, j, i] = stress / np.where(largest > 0, largest, 1.0)
         return matrix

@@ -118,8 +118,7 @@ class Target:
         ):
             raise InputError(
                 f"{key}.spectrum: {part.spectrum.model} scales with the shear, and flow.profile "
-                "has none "
-                f"at z = {z[flat][0]:.4g} m; choose another spectrum or profile"
+                f"has none at z = {z[flat][0]:.4g} m; choose another spectrum or profile"
             )
         density = np.broadcast_to(part.spectrum.density(frequency, flow), shape)
         density = _non_negative(f"{key}.spectrum", density, z[:, None])

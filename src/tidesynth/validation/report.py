@@ -23,16 +23,14 @@ _LEGEND = (
     "Dots are measured, lines are targets, shading is the band, and red crosses are outside it."
 )
 _METHOD = (
-    "Every statistic was measured from the files, pooled over columns and seeds. Targets come from "
-    "the models' formulas, put through the same estimators as the data, so that a short record's "
-    "bias is in both. Bands are the sampling error of a Gaussian process with the target's spectra "
-    "and coherence, for this record length and number of seeds, widened for the number of checks "
-    "so "
-    "that correct fields fail less than 1 run in 100. They also allow for 16-bit rounding, 0.5 % "
-    "in "
-    "variance for rounded constants, and 0.001 in coherence. A pass means that no difference was "
-    "found at this sample size: the width of each band shows how large a difference could be "
-    "missed."
+    "Every statistic was measured from the files, pooled over columns and seeds. Targets come "
+    "from the models' formulas, put through the same estimators as the data, so that a short "
+    "record's bias is in both. Bands are the sampling error of a Gaussian process with the "
+    "target's spectra and coherence, for this record length and number of seeds, widened for the "
+    "number of checks so that correct fields fail less than 1 run in 100. They also allow for "
+    "16-bit rounding, 0.5 % in variance for rounded constants, and 0.001 in coherence. A pass "
+    "means that no difference was found at this sample size: the width of each band shows how "
+    "large a difference could be missed."
 )
 # Statistic, its check, and its label.
 _PROFILES = [

@@ -193,8 +193,7 @@ class _Setting:
         if abs(field.speed / self.survey.speed - 1) > 1e-4:
             raise InputError(
                 f"{name}: was made from a different case than {self.name}, at {field.speed:g} m/s "
-                "against "
-                f"{self.survey.speed:g}; validate them separately"
+                f"against {self.survey.speed:g}; validate them separately"
             )
         if check_case and self.case and field.case and _physics(field.case) != _physics(self.case):
             raise InputError(

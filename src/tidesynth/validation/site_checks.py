@@ -37,13 +37,11 @@ class SiteTarget:
         if not any(check.against == "site" for check in checks):
             raise InputError(
                 f"site: its heights, {conditions.z[0]:g} to {conditions.z[-1]:g} m, are all "
-                "outside the "
-                "fields' grid, so there is nothing to compare"
+                "outside the fields' grid, so there is nothing to compare"
             )
         scope = (
             f"Against the site's {conditions.tide} at {conditions.speed:g} m/s, only what it "
-            "measured is "
-            f"judged, between z = {conditions.z[0]:g} and {conditions.z[-1]:g} m"
+            f"measured is judged, between z = {conditions.z[0]:g} and {conditions.z[-1]:g} m"
         )
         return [scope, *(reference.warnings if reference else ())]
 

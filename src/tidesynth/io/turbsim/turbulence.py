@@ -57,8 +57,7 @@ class DeckTurbulence:
         ):
             warnings.append(
                 "Where the spectrum varies with height, TurbSim's sigma leans towards the bottom "
-                "row's "
-                "(by 14 to 20 % in typical decks). Here it is the model's, so the two differ"
+                "row's (by 14 to 20 % in typical decks). Here it is the model's, so the two differ"
             )
         if any(
             self.flow.deck.is_default(f"SCMod{n}") and coherences[n - 1] == "none" for n in (2, 3)
@@ -128,8 +127,7 @@ class DeckTurbulence:
         )
         self.flow.warnings.append(
             f"{self.flow.model} takes its length scale ({lengths[0] * self._iec_scale:.3g} m for "
-            "u) from the wind "
-            "standard; tidal sites show about 10 to 30 m"
+            "u) from the wind standard; tidal sites show about 10 to 30 m"
         )
         spectrum = {"model": "kaimal" if kaimal else "von-karman", "speed": "hub"}
         return [
@@ -181,8 +179,8 @@ class DeckTurbulence:
         intensity = float(self.water_sigma(np.array(flow.grid.hub_height))) / flow.hub_speed
         flow.warnings.append(
             f"{flow.model} takes RefHt ({flow.reference[0]:g} m) for the water depth, which makes "
-            f"the intensity {intensity:.1%} at the "
-            "hub. Its spectrum follows the true shear here, and the shear between rows in TurbSim"
+            f"the intensity {intensity:.1%} at the hub. Its spectrum follows the true shear here, "
+            "and the shear between rows in TurbSim"
         )
         return [
             {
@@ -264,8 +262,8 @@ class DeckTurbulence:
             return _HUGE, 0.0
         flow.warnings.append(
             f"The default coherence decay is the hub speed used as a pure number ({speed:.3g}, "
-            "against 8.8 to 12 "
-            "in IEC's form), so the flow is unusually coherent; give InCDec for the site"
+            "against 8.8 to 12 in IEC's form), so the flow is unusually coherent; give InCDec for "
+            "the site"
         )
         return speed * (0.75 if index else 1.0), 0.0
 
