@@ -152,9 +152,7 @@ class Reducer:
             return replace(window, waves=waves, spectra=replace(spectra, waves=known))
         # The last channel is w, or the nearest thing to it.
         pair = clean[-1, good[[good.size // 2, min(good.size // 2 + 3, good.size - 1)]]]
-        measures = burst_measures(
-            pair[0], instrument.step, np.random.default_rng(int(abs(block.time[0])))
-        )
+        measures = burst_measures(pair[0], instrument.step, np.random.default_rng(0))
         moments = [
             settling_time(pair[0], instrument.step),
             np.mean(pair[0] ** 2),
