@@ -93,6 +93,11 @@ class Bands:
         return np.array([band.stop - band.start for band in self.slices])
 
     @property
+    def widths(self) -> Floats:
+        """In Hz, where the frequencies are multiples of the first."""
+        return self.counts * self.frequency[0]
+
+    @property
     def centres(self) -> Floats:
         return self.mean(self.frequency)
 

@@ -22,7 +22,7 @@ def _plain_number(value: Any) -> Any:
 
 
 def fold_name(value: Any) -> Any:
-    """Names match in any letter case, with any unit. Titles and empty rows are skipped."""
+    """Names match whatever their letter case, and ``_`` or a space stands for ``-``."""
     if not isinstance(value, str):
         return value
     return value.strip().lower().replace("_", "-").replace(" ", "-").replace("á", "a")

@@ -78,7 +78,7 @@ class ClassBuilder:
         for key, value in values.items():
             self.means.setdefault(key, Mean()).add(value, window.samples / self.reducer.length)
         bands, waves = self.reducer.bands, window.waves
-        self._sea.add(window, bands.counts * bands.frequency[0])
+        self._sea.add(window, bands.widths)
         self._sample = window.sample if self._sample is None else self._sample
         if window.spectra:
             self._seen.add(window.spectra)

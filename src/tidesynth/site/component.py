@@ -77,7 +77,7 @@ class ComponentFit:
 
     @cached_property
     def widths(self) -> Floats:
-        return self.bands.counts * self.bands.frequency[0]
+        return self.bands.widths
 
     @cached_property
     def response(self) -> Floats:

@@ -92,13 +92,12 @@ def fit_record(
         )
 
     with tempfile.TemporaryFile() as spool:
-        done = _read(
-            record,
-            options,
-            Reducer(instrument, length, boundary, mount, options.waves),
-            spool,
-            progress,
-        )
+
+        def read(length: int) -> _Pass:
+            reducer = Reducer(instrument, length, boundary, mount, options.waves)
+            return _read(record, options, reducer, spool, progress)
+
+        done = read(length)
         samples, whole, *_ = np.array(done.outlines).T
         if samples @ whole < samples.sum() / 4:
             # Bursts, or a short record: use the length that most of the data comes in.
@@ -108,13 +107,7 @@ def fit_record(
                 f"The data comes in runs shorter than {options.window:g} s, so windows are "
                 f"{length * instrument.step:.4g} s"
             )
-            done = _read(
-                record,
-                options,
-                Reducer(instrument, length, boundary, mount, options.waves),
-                spool,
-                progress,
-            )
+            done = read(length)
         builders = _classify(done, z, options, assumed)
 
     classes = [builder.describe() for builder in builders]

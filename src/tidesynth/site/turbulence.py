@@ -56,7 +56,7 @@ class Pool:
 
     def add(self, spectra: Spectra) -> None:
         self.windows += 1
-        widths = self.reducer.bands.counts * self.reducer.bands.frequency[0]
+        widths = self.reducer.bands.widths
         for key, values in (
             vars(spectra) | {"variances": (spectra.stresses - spectra.waves) @ widths}
         ).items():

@@ -203,7 +203,8 @@ class _Setting:
 
 
 def _physics(case: Case) -> dict[str, object]:
-    return {key: case.to_dict()[key] for key in ("flow", "turbulence")}
+    keys = case.to_dict()
+    return {key: keys[key] for key in ("flow", "turbulence")}
 
 
 def _layout_notes(case: Case, field: Field) -> list[str]:
