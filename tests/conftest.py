@@ -75,10 +75,14 @@ def cli(tmp_path, monkeypatch):
     """Run the command line in this process, in a temporary folder."""
     from typer.testing import CliRunner
 
-    from tidesynth.cli import app
+    from tidesynth.cli.commands import make_app
+
+    def run(*words):
+        words = [str(word) for word in words]
+        return CliRunner().invoke(make_app(*words[:1]), words, catch_exceptions=False)
 
     monkeypatch.chdir(tmp_path)
-    return lambda *words: CliRunner().invoke(app, [str(w) for w in words], catch_exceptions=False)
+    return run
 
 
 @pytest.fixture

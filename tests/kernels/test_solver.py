@@ -92,7 +92,7 @@ def test_implied_coherence_against_the_formula_typed_out(solver):
         expected = np.exp(-8.8 * r * np.sqrt((0.12 / 30) ** 2 + (k / 50 / 2.5) ** 2))
         assert np.abs(matrix - expected).max() < 1e-3
     # The solver asked for did the work, and negligible coherence was not factorised.
-    assert {type(layout).__name__.lower() for *_, layout in results} == {
+    assert {type(layout).__name__.lower().removeprefix("banded") for *_, layout in results} == {
         f"{solver}layout",
         "nonetype",
     }

@@ -1,6 +1,7 @@
 """What a rotor sees of a plane of velocity (time, z, y), and proxies for its loads."""
 
 from dataclasses import dataclass
+from functools import lru_cache, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +10,12 @@ from tidesynth.analysis import Floats
 
 _STATIONS = 12
 _AZIMUTHS = 72
+_QUICK_PASSES = 6
 # Hz. A round figure for a speed or pitch controller, and well below 1P.
 _CONTROL_BANDWIDTH = 0.05
+
+Track = list[tuple[NDArray[np.intp], Floats]]
+"""For each corner of a moving point's cell, its flat index in (time, z, y) and its weight."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +34,14 @@ class Plane:
 
     def along(self, values: Floats, y: Floats, z: Floats) -> Floats:
         """Values at moving points, whose first axis is time."""
-        time = np.arange(len(values)).reshape(-1, *[1] * (y.ndim - 1))
-        parts = [values[time, row, column] * weight for row, column, weight in self._corners(y, z)]
-        return np.sum(parts, axis=0)
+        return _gathered(values, self.track(y, z))
+
+    def track(self, y: Floats, z: Floats) -> Track:
+        time = np.arange(len(y)).reshape(-1, *[1] * (y.ndim - 1))
+        return [
+            ((time * self.z.size + row) * self.y.size + column, weight)
+            for row, column, weight in self._corners(y, z)
+        ]
 
     def _corners(
         self, y: Floats, z: Floats
@@ -78,8 +88,9 @@ class Rotor:
         Quasi-steady, at a constant thrust coefficient: each blade element carries its annulus's
         area times u|u|. There is no induction, control or structure.
         """
-        azimuth = self._azimuth(len(u), step)[..., None]
-        ratio = plane.along(u, *self._position(self._radii, azimuth)) / speed
+        ratio = (
+            _gathered(u, _blade_track(self, tuple(plane.y), tuple(plane.z), len(u), step)) / speed
+        )
         pressure, area = ratio * np.abs(ratio), self._radii
         thrust = (pressure @ area).mean(axis=1) / area.sum()
         return thrust, (pressure @ (area * self._radii)).T / (area @ self._radii)
@@ -91,6 +102,20 @@ class Rotor:
 
     def _position(self, radius: Floats, azimuth: Floats) -> tuple[Floats, Floats]:
         return -radius * np.sin(azimuth), self.hub_height + radius * np.cos(azimuth)
+
+
+@lru_cache(maxsize=1)
+def _blade_track(
+    rotor: Rotor, y: tuple[float, ...], z: tuple[float, ...], steps: int, step: float
+) -> Track:
+    """The same for every seed."""
+    azimuth = rotor._azimuth(steps, step)[..., None]
+    return Plane(np.array(y), np.array(z)).track(*rotor._position(rotor._radii, azimuth))
+
+
+def _gathered(values: Floats, track: Track) -> Floats:
+    flat = values.reshape(-1)
+    return reduce(np.add, (flat.take(index) * weight for index, weight in track))
 
 
 def regulated(load: Floats, step: float) -> Floats:
@@ -107,12 +132,21 @@ def damage_equivalent_range(load: Floats, step: float, exponent: float) -> float
     """
     import rainflow
 
-    # Only turning points count, and NumPy finds them faster than the counter would.
-    slope = np.diff(load)
-    turns = load[np.concatenate([[True], slope[:-1] * slope[1:] <= 0, [True]])]
-    cycles = np.array(
-        [(size, count) for size, _, count, _, _ in rainflow.extract_cycles(turns.tolist())]
+    # The counter is plain Python, so NumPy first takes out the turning points' innermost cycles.
+    turns = load[np.diff(load, prepend=np.nan) != 0]
+    rising = np.diff(turns) > 0
+    turns, found = (
+        turns[np.concatenate([[True], rising[:-1] != rising[1:], [True]])[: turns.size]],
+        [],
     )
+    for _ in range(_QUICK_PASSES):
+        size = np.abs(np.diff(turns))
+        inner = np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:])) + 1
+        found.append(np.stack([size[inner], np.ones(inner.size)], axis=1))
+        turns = np.delete(turns, np.concatenate([inner, inner + 1]))
+    # The last point is repeated because the counter finds nothing in a series of two.
+    rest = rainflow.extract_cycles([*turns.tolist(), turns[-1]])
+    cycles = np.vstack([*found, *((size, count) for size, _, count, _, _ in rest)])
     if not cycles.size or (largest := cycles[:, 0].max()) == 0:
         return 0.0
     damage = cycles[:, 1] @ (cycles[:, 0] / largest) ** exponent

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from threadpoolctl import ThreadpoolController
 
+from tidesynth.kernels import compiled
+
 Array: TypeAlias = Any
 """A NumPy or CuPy array, whichever the device holds."""
 
@@ -18,7 +20,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 # Small enough to stay near the cache, large enough to hide Python's overhead.
-_CPU_BLOCK_BYTES = 4 << 20
+_CPU_BLOCK_BYTES = 8 << 20
 # A block's temporaries, FFT plans and a resident field share what is free.
 _GPU_BLOCK_SHARE = 8
 
@@ -41,10 +43,17 @@ class Device:
     resident_bytes: int = 0
     """GPU memory that may stay occupied between blocks."""
     description: str = "cpu"
+    compiled: bool = True
+    """Whether the CPU may use the compiled loops, if they were built."""
 
     @property
     def is_gpu(self) -> bool:
         return self.xp is not np
+
+    def has_loops(self, dtype: DTypeLike) -> bool:
+        """Whether compiled loops do the work on arrays of this type."""
+        wanted = self.compiled and not self.is_gpu and np.dtype(dtype) == np.float32
+        return wanted and compiled.library() is not None
 
     def put(self, array: Array, dtype: DTypeLike | None = None) -> Array:
         """The array on this device; no copy if it is already there."""

@@ -14,12 +14,19 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from tidesynth.kernels import compiled
 from tidesynth.kernels.device import Array, Device
+from tidesynth.kernels.roots import NUGGET, cholesky
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 
 CoherenceFn: TypeAlias = Callable[[Floats, Floats, Floats, Floats], Array]
 """Root coherence on the device, from broadcast host arrays: frequency, dy, z1 and z2."""
+
+Reach: TypeAlias = tuple[int, int]
+"""The furthest lateral and vertical lags, in nodes, at which coherence counts."""
+
+UNLIMITED = 1 << 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,15 +47,17 @@ class Lattice:
     def y(self) -> Floats:
         return (np.arange(self.ny) - (self.ny - 1) / 2) * self.dy
 
-    def row_pairs(self, by_separation: bool) -> tuple[Floats, Floats, NDArray[np.intp]]:
-        """The heights of each distinct pair of rows, and which of them serves rows i and j."""
-        rows, z = np.arange(self.nz), self.z
+    def row_pairs(self, by_separation: bool, reach: int) -> tuple[Floats, Floats, NDArray[np.intp]]:
+        """The heights of each distinct pair of rows up to ``reach`` apart, and which of them
+        serves rows j + d and j, as (d, j).
+        """
+        z = self.z
+        apart, lower = np.indices((min(reach + 1, self.nz), self.nz))
         if by_separation:
-            return np.full(self.nz, z[0]), z, np.abs(rows[:, None] - rows)
-        upper, lower = np.tril_indices(self.nz)
-        which = np.empty((self.nz, self.nz), dtype=np.intp)
-        which[upper, lower] = which[lower, upper] = np.arange(upper.size)
-        return z[lower], z[upper], which
+            return np.full(len(apart), z[0]), z[: len(apart)], apart
+        exists = lower + apart < self.nz
+        which = np.cumsum(exists).reshape(exists.shape) - 1
+        return z[lower[exists]], z[(lower + apart)[exists]], which
 
 
 @dataclass(frozen=True)
@@ -95,6 +104,10 @@ class Ring:
     def nonzero_modes(self) -> NDArray[np.intp]:
         return np.delete(np.arange(2 * self.half + 2), [1, 2 * self.half + 1])
 
+    @cached_property
+    def compiled_modes(self) -> compiled.Modes:
+        return compiled.Modes(self.modes[self.nonzero_modes])
+
     def _angles(self, count: int) -> Floats:
         return np.outer(np.arange(self.half + 1), np.arange(count)) * (math.pi / self.half)
 
@@ -108,7 +121,7 @@ class Layout(ABC):
     noise_count: int
     """Phasors that one frequency takes."""
     entries: int
-    """Numbers in one frequency's blocks."""
+    """The size, for one frequency, of the arrays that factorising and colouring work on."""
 
     def __init__(self, device: Device, lattice: Lattice) -> None:
         self.device = device
@@ -128,35 +141,57 @@ class Layout(ABC):
 
     @abstractmethod
     def misfit(self, roots: Array, table: Array) -> Array:
-        """For each frequency, the largest error in coherence on the grid that the roots give."""
+        """For each frequency, the largest error in coherence on the grid that the roots give.
+
+        The layout must have been made with ``UNLIMITED`` reach.
+        """
+
+    def factorise(self, table: Array, dtype: DTypeLike) -> tuple[Array, NDArray[np.bool_]]:
+        """Packed Cholesky factors, and on the host which frequencies have one."""
+        roots, passed = cholesky(self.device, self.blocks(table))
+        return self.pack(roots, dtype), passed
 
     def pack(self, roots: Array, dtype: DTypeLike) -> Array:
         """The roots as :meth:`colour` takes them."""
         return self.device.xp.swapaxes(roots, 2, 3).astype(dtype, order="C")
 
     @abstractmethod
-    def colour(self, packed: Array, noise: Array) -> Array:
-        """Noise (frequency, part, noise_count) to a coherent (frequency, part, nz, ny)."""
+    def colour(self, packed: Array, noise: Array, out: Array) -> Array:
+        """Noise (frequency, part, noise_count) to a coherent (frequency, part, nz, ny).
+
+        Compiled loops return it in ``out``, unless that is ``None``.
+        """
 
 
 class _RowPairLayout(Layout):
-    def __init__(self, device: Device, lattice: Lattice, by_separation: bool) -> None:
+    def __init__(self, device: Device, lattice: Lattice, by_separation: bool, reach: int) -> None:
         super().__init__(device, lattice)
-        self._z1, self._z2, self._which = lattice.row_pairs(by_separation)
+        self._z1, self._z2, self._which = lattice.row_pairs(by_separation, reach)
 
     def _table_at(self, lags: Floats, coherence: CoherenceFn, frequency: Floats) -> Array:
         dy = lags[:, None] * self.lattice.dy
         return coherence(frequency[:, None, None], dy, self._z1, self._z2)
 
+    @cached_property
+    def _square(self) -> Array:
+        """Which pair serves rows i and j; one past the last if they are out of reach."""
+        i, j = np.indices((self.lattice.nz, self.lattice.nz))
+        apart, last = np.abs(i - j), len(self._which) - 1
+        within = self._which[np.minimum(apart, last), np.minimum(i, j)]
+        return self.device.put(np.where(apart <= last, within, self._z1.size))
+
     def _squares(self, table: Array) -> Array:
-        return table.take(self.device.put(self._which), axis=2)
+        xp = self.device.xp
+        return xp.concatenate([table, xp.zeros((*table.shape[:2], 1))], axis=2).take(
+            self._square, axis=2
+        )
 
 
 class DenseLayout(_RowPairLayout):
     """The whole matrix as one block. Always holds; costs (ny nz)^3 a frequency."""
 
     def __init__(self, device: Device, lattice: Lattice, by_separation: bool) -> None:
-        super().__init__(device, lattice, by_separation)
+        super().__init__(device, lattice, by_separation, lattice.nz)
         self.noise_count = lattice.ny * lattice.nz
         self.entries = self.noise_count**2
 
@@ -176,24 +211,29 @@ class DenseLayout(_RowPairLayout):
         xp = self.device.xp
         return xp.abs(roots @ xp.swapaxes(roots, 2, 3) - self.blocks(table)).max(axis=(1, 2, 3))
 
-    def colour(self, packed: Array, noise: Array) -> Array:
+    def colour(self, packed: Array, noise: Array, out: Array) -> Array:
         return (noise @ packed[:, 0]).reshape(len(noise), -1, self.lattice.nz, self.lattice.ny)
 
 
 class RingLayout(_RowPairLayout):
     """Columns on a ring of M: M / 2 + 1 blocks of nz x nz. Costs M nz^3 a frequency."""
 
-    def __init__(self, device: Device, lattice: Lattice, by_separation: bool, half: int) -> None:
-        super().__init__(device, lattice, by_separation)
-        self._ring = ring_of(lattice.ny, half)
+    def __init__(
+        self, device: Device, lattice: Lattice, by_separation: bool, half: int, reach: Reach
+    ) -> None:
+        super().__init__(device, lattice, by_separation, reach[1])
+        self._ring, self._lags = ring_of(lattice.ny, half), slice(reach[0] + 1)
         self.noise_count = 2 * (half + 1) * lattice.nz
         self.entries = (half + 1) * lattice.nz**2
 
     def table(self, coherence: CoherenceFn, frequency: Floats) -> Array:
-        return self._table_at(self._ring.lags, coherence, frequency)
+        return self._table_at(self._ring.lags[self._lags], coherence, frequency)
+
+    def _by_wavenumber(self, table: Array) -> Array:
+        return self.device.put(self._ring.to_wavenumbers[:, self._lags]) @ table
 
     def blocks(self, table: Array) -> Array:
-        return self._squares(self.device.put(self._ring.to_wavenumbers) @ table)
+        return self._squares(self._by_wavenumber(table))
 
     def weights(self) -> Floats:
         return self._ring.weights
@@ -204,11 +244,27 @@ class RingLayout(_RowPairLayout):
         implied = (self.device.put(self._ring.to_lags) @ products).reshape(count, -1, nz, nz)
         return xp.abs(implied - self._squares(table[:, : self.lattice.ny])).max(axis=(1, 2, 3))
 
-    def colour(self, packed: Array, noise: Array) -> Array:
+    def colour(self, packed: Array, noise: Array, out: Array) -> Array:
         count, parts, nz = len(noise), noise.shape[1], self.lattice.nz
         by_mode = noise.reshape(count, parts, -1, 2, nz) @ packed[:, None]
         by_row = self.device.xp.swapaxes(by_mode.reshape(count, parts, -1, nz), 2, 3)
         return by_row @ self.device.put(self._ring.modes, noise.dtype)
+
+
+class BandedRingLayout(RingLayout):
+    """The ring in compiled loops, which skip rows out of reach: M nz reach^2 a frequency."""
+
+    def __init__(
+        self, device: Device, lattice: Lattice, by_separation: bool, half: int, reach: Reach
+    ) -> None:
+        super().__init__(device, lattice, by_separation, half, reach)
+        self.entries = (half + 1) * self._which.size // 2
+
+    def factorise(self, table: Array, dtype: DTypeLike) -> tuple[Array, NDArray[np.bool_]]:
+        return compiled.banded_cholesky(self._by_wavenumber(table), self._which, NUGGET)
+
+    def colour(self, packed: Array, noise: Array, out: Array) -> Array:
+        return compiled.colour_ring(packed, noise, self._ring.compiled_modes, out)
 
 
 class PlaneLayout(Layout):
@@ -217,20 +273,25 @@ class PlaneLayout(Layout):
     Holds when coherence depends on the separation alone.
     """
 
-    def __init__(self, device: Device, lattice: Lattice, half_y: int, half_z: int) -> None:
+    def __init__(
+        self, device: Device, lattice: Lattice, half_y: int, half_z: int, reach: Reach
+    ) -> None:
         super().__init__(device, lattice)
         self._y, self._z = ring_of(lattice.ny, half_y), ring_of(lattice.nz, half_z)
-        self.noise_count = self.entries = 4 * half_y * half_z
+        self._across, self._up = (slice(lags + 1) for lags in reach)
+        self.noise_count = 4 * half_y * half_z
+        self.entries = self.noise_count // (3 if device.has_loops(np.float32) else 1)
 
     def table(self, coherence: CoherenceFn, frequency: Floats) -> Array:
         bottom = np.array([self.lattice.bottom])
-        dy, dz = self._y.lags[:, None] * self.lattice.dy, self._z.lags * self.lattice.dz
+        dy = self._y.lags[self._across, None] * self.lattice.dy
+        dz = self._z.lags[self._up] * self.lattice.dz
         return coherence(frequency[:, None, None], dy, bottom, bottom + dz)
 
     def blocks(self, table: Array) -> Array:
-        put = self.device.put
-        spectrum = put(self._y.to_wavenumbers) @ table @ put(self._z.to_wavenumbers.T)
-        return spectrum.reshape(len(table), -1, 1, 1)
+        across = self.device.put(self._y.to_wavenumbers[:, self._across])
+        up = self.device.put(self._z.to_wavenumbers[:, self._up].T)
+        return (across @ table @ up).reshape(len(table), -1, 1, 1)
 
     def weights(self) -> Floats:
         return np.outer(self._y.weights, self._z.weights).ravel()
@@ -243,15 +304,23 @@ class PlaneLayout(Layout):
         return self.device.xp.abs(implied - on_grid).max(axis=(1, 2))
 
     def pack(self, roots: Array, dtype: DTypeLike) -> Array:
-        rows, columns = self._z.nonzero_modes // 2, self._y.nonzero_modes // 2
-        of_mode: NDArray[Any] = (rows[:, None] + columns * (self._z.half + 1)).ravel()
-        return roots.reshape(len(roots), -1).astype(dtype).take(self.device.put(of_mode), axis=1)
+        """(frequency, z wavenumber, y wavenumber)."""
+        by_wavenumber = roots.reshape(len(roots), self._y.half + 1, self._z.half + 1)
+        return self.device.xp.swapaxes(by_wavenumber, 1, 2).astype(dtype, order="C")
 
-    def colour(self, packed: Array, noise: Array) -> Array:
+    def colour(self, packed: Array, noise: Array, out: Array) -> Array:
         # At these sizes a product with the wanted rows of the transform beats an FFT.
+        if self.device.has_loops(noise.dtype):
+            return compiled.colour_plane(
+                packed, noise, self._y.compiled_modes, self._z.compiled_modes, out
+            )
         across, up = (
             self.device.put(ring.modes[ring.nonzero_modes], noise.dtype)
             for ring in (self._y, self._z)
         )
-        by_column = (noise * packed[:, None]).reshape(-1, len(across)) @ across
+        of_mode = (
+            self._z.nonzero_modes[:, None] // 2 * (self._y.half + 1) + self._y.nonzero_modes // 2
+        )
+        roots = packed.reshape(len(packed), 1, -1).take(self.device.put(of_mode.ravel()), axis=2)
+        by_column = (noise * roots).reshape(-1, len(across)) @ across
         return up.T @ by_column.reshape(len(noise), noise.shape[1], len(up), -1)

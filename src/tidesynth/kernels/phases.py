@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from tidesynth.kernels import compiled
 from tidesynth.kernels.device import Array, Device
 
 _PHASES_PER_WORD = 4
@@ -30,6 +31,8 @@ def draw_phasors(
     raw = runs[0] if len(runs) == 1 else np.concatenate(runs)
     levels = raw.astype("<u8", copy=False).view("<u2").reshape(bins.size, -1)
 
+    if device.has_loops(dtype):
+        return compiled.phasors(levels, count)
     xp = device.xp
     angle = device.put(levels)[:, :count].astype(dtype)
     angle *= 2 * math.pi / _LEVELS

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tidesynth.kernels import compiled
 from tidesynth.kernels.device import Device
 
 LARGEST_COUNT = 32700
@@ -37,9 +38,11 @@ def quantise(
     one time step. ``gain`` has one number a component.
     """
     xp, plane = device.xp, velocity.shape[2:]
-    zeros = [device.put(np.broadcast_to(part, plane).astype(velocity.dtype)) for part in zero]
+    zeros = device.put(np.array([np.broadcast_to(part, plane) for part in zero], velocity.dtype))
 
     def of_block(times: slice) -> NDArray[np.int16]:
+        if device.has_loops(velocity.dtype):
+            return compiled.quantise(velocity[:, times], zeros, gain).astype("<i2", copy=False)
         counts = xp.empty((times.stop - times.start, *plane, len(velocity)), dtype=np.int16)
         for index, component in enumerate(velocity):
             scaled = device.put(component[times]) - zeros[index]

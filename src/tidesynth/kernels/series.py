@@ -5,20 +5,21 @@ the real and imaginary parts at frequency k, and then the time series. So a fiel
 memory than its own size.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tidesynth.kernels import compiled
 from tidesynth.kernels.device import Array, Device
-from tidesynth.kernels.fourier import to_time
 
-Patch = tuple[slice, slice]
+Patch = tuple[slice, slice, slice]
+"""Components, rows and columns."""
 
-# Three components, as coefficients and as series, with temporaries.
-_COPIES = 8
+# Coefficients and series; on the GPU also the upload, cuFFT's own copy and its work area.
+_CPU_COPIES, _GPU_COPIES = 2, 5
 # Rows to transpose at once; three times faster than all, which thrashes the CPU's cache.
 _TILE = 256
 
@@ -27,30 +28,33 @@ def coefficient_rows(steps: int) -> int:
     return 2 * (steps // 2 + 1)
 
 
-def split_into_patches(device: Device, store: Array) -> list[Patch]:
-    """Whole rows of the grid where they fit in a block, and else parts of a row."""
-    _, length, nz, ny = store.shape
-    point_bytes = _COPIES * length * store.dtype.itemsize
-    if not device.is_gpu:
-        # Fewer columns than this would waste most of each cache line read.
-        point_bytes = min(point_bytes, device.block_bytes // min(ny, 16))
-    columns = np.array_split(np.arange(ny), len(device.blocks(ny, point_bytes)))
-    return [
-        (rows, slice(int(run[0]), int(run[-1]) + 1))
-        for rows in device.blocks(nz, ny * point_bytes)
-        for run in columns
-    ]
-
-
 def _rows_last(device: Device, patch: Array) -> Array:
     """A copy of (component, row, z, y) as (component, z, y, row), on the device."""
     turned = device.put(patch).transpose(0, 2, 3, 1)
     if device.is_gpu:
         return turned.copy(order="C")
     copy = np.empty(turned.shape, dtype=turned.dtype)
+    if device.has_loops(patch.dtype):
+        for wide, series in _matrices(patch, copy):
+            compiled.transpose(wide, series, to_series=True)
+        return copy
     for start in range(0, turned.shape[3], _TILE):
         copy[..., start : start + _TILE] = turned[..., start : start + _TILE]
     return copy
+
+
+def _matrices(patch: Array, series: Array) -> Iterator[tuple[Array, Array]]:
+    """Matching views (time, point) and (point, time). A patch is one row, or whole rows."""
+    for wide, part in zip(patch, series, strict=True):
+        flat = wide.reshape(len(wide), -1)
+        assert np.may_share_memory(flat, wide)
+        yield flat, part.reshape(-1, len(wide))
+
+
+def _mean_squares(device: Device, series: Array) -> Array:
+    if device.has_loops(series.dtype):
+        return compiled.mean_squares(series)
+    return (series * series).mean(axis=3)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +64,7 @@ class Recipe:
     synthesised_steps: int
     steps: int
     amplitude: Array
-    """(component, z, 1, row): sqrt(S df / 2), zero for the mean and Nyquist's frequency."""
+    """(component, z, 1, row): steps sqrt(S df / 2), zero for the mean and Nyquist's frequency."""
     shares: Array | None
     """(component, source, z, 1, 1): each component's shares of the phasors up to its own."""
     exact_sigma: Array | None
@@ -72,18 +76,37 @@ class Recipe:
     bursts: Callable[[slice, slice], NDArray[Any]] | None = None
     """A factor (z, y, time) on the host for a patch's turbulence."""
 
+    def patches(self, device: Device, store: Array) -> list[Patch]:
+        """Whole rows of the grid where they fit in a block, and else parts of a row."""
+        _, length, nz, ny = store.shape
+        tied = self.bursts or self.shares is not None or self.rotation is not None
+        together = 3 if tied else 1
+        copies = (_GPU_COPIES if device.is_gpu else _CPU_COPIES) + (self.rotation is not None)
+        point_bytes = together * copies * length * store.dtype.itemsize
+        if not device.is_gpu:
+            # Fewer columns than this would waste most of each cache line read.
+            point_bytes = min(point_bytes, device.block_bytes // min(ny, 16))
+        columns = np.array_split(np.arange(ny), len(device.blocks(ny, point_bytes)))
+        return [
+            (slice(first, first + together), rows, slice(int(run[0]), int(run[-1]) + 1))
+            for first in range(0, 3, together)
+            for rows in device.blocks(nz, ny * point_bytes)
+            for run in columns
+        ]
+
     def fluctuations(self, device: Device, store: Array, patch: Patch) -> Array:
         """(component, z, y, time), along the mean flow. The store is left as it is."""
-        rows, columns = patch
-        phasors = _rows_last(device, store[:, :, rows, columns])
+        components, rows, columns = patch
+        phasors = _rows_last(device, store[components, :, rows, columns])
         if self.shares is not None:
             for last in (2, 1):
                 phasors[last] *= self.shares[last, last, rows]
                 for source in range(last):
                     phasors[last] += self.shares[last, source, rows] * phasors[source]
-        phasors *= self.amplitude[:, rows]
+        phasors *= self.amplitude[components, rows]
         coefficients = phasors.view(np.result_type(phasors.dtype, np.complex64))
-        series = to_time(device, coefficients, self.synthesised_steps)[..., : self.steps]
+        # With norm="forward", NumPy would work in float64, five times slower.
+        series = device.xp.fft.irfft(coefficients, n=self.synthesised_steps)[..., : self.steps]
         if self.bursts:
             series *= device.put(self.bursts(rows, columns), series.dtype)
         if self.bursts or self.steps < self.synthesised_steps:
@@ -92,17 +115,22 @@ class Recipe:
 
     def finish(self, device: Device, store: Array, patch: Patch) -> NDArray[Any]:
         """Turn one patch into velocity; return its flow-aligned variance (component, z, y)."""
-        xp, (rows, columns) = device.xp, patch
+        xp, (components, rows, columns) = device.xp, patch
         series = self.fluctuations(device, store, patch)
-        variance = (series * series).mean(axis=3)
+        variance = _mean_squares(device, series)
         if self.exact_sigma is not None:
-            gain = self.exact_sigma[:, rows] / xp.sqrt(xp.maximum(variance, 1e-36))
+            gain = self.exact_sigma[components, rows] / xp.sqrt(xp.maximum(variance, 1e-36))
             series *= gain[..., None]
-            variance = (series * series).mean(axis=3)
-        series[0] += self.mean_speed[rows]
+            variance = _mean_squares(device, series)
+        if components.start == 0:
+            series[0] += self.mean_speed[rows]
         if self.rotation is not None:
             turn = self.rotation[:, :, rows]
             series = turn[:, 0] * series[0] + turn[:, 1] * series[1] + turn[:, 2] * series[2]
-        where = (slice(None), slice(self.steps), rows, columns)
-        device.store(store, where, series.transpose(0, 3, 1, 2))
+        where = (components, slice(self.steps), rows, columns)
+        if device.has_loops(series.dtype):
+            for wide, part in _matrices(store[where], series):
+                compiled.transpose(wide, part, to_series=False)
+        else:
+            device.store(store, where, series.transpose(0, 3, 1, 2))
         return device.get(variance)

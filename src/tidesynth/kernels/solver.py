@@ -14,15 +14,18 @@ from numpy.typing import DTypeLike, NDArray
 
 from tidesynth.kernels.device import Array, Device
 from tidesynth.kernels.layouts import (
+    UNLIMITED,
+    BandedRingLayout,
     CoherenceFn,
     DenseLayout,
     Floats,
     Lattice,
     Layout,
     PlaneLayout,
+    Reach,
     RingLayout,
 )
-from tidesynth.kernels.roots import cholesky, nearest_valid_roots
+from tidesynth.kernels.roots import nearest_valid_roots
 
 Method: TypeAlias = Literal["plane", "ring", "dense"]
 Bins: TypeAlias = NDArray[np.intp]
@@ -32,6 +35,8 @@ TOLERANCE = 1e-3
 
 # A short ring swaps one negligible value for another, so twice this must be within tolerance.
 _NEGLIGIBLE = 4e-4
+# Leaving out coherence below this moves no float32 field by more than its rounding.
+_NOTHING = 1e-9
 _RING_GROWTH = (1.25, 1.5, 2, 3, 5)
 _REPAIR_GROWTH = (1.5, 3, 6)
 _ACCEPTED = 0.9 * TOLERANCE
@@ -64,11 +69,25 @@ class Factor:
     def nbytes(self) -> int:
         return self.packed.nbytes if self.layout else 0
 
-    def colour(self, noise: Array) -> Array:
-        """Noise (frequency, part, noise_count) to a coherent (frequency, part, nz, ny)."""
+    def colour(self, noise: Array, out: Array = None) -> Array:
+        """Noise (frequency, part, noise_count) to a coherent (frequency, part, nz, ny).
+
+        The result may be ``out``, where writing there saves a copy.
+        """
         if self.layout is None:
             return noise.reshape(len(noise), -1, self.lattice.nz, self.lattice.ny)
-        return self.layout.colour(self.packed, noise)
+        return self.layout.colour(self.packed, noise, out)
+
+    def colour_into(self, device: Device, planes: Array, noise: Array) -> None:
+        """Fill this factor's frequencies of ``planes`` (frequency, part, nz, ny)."""
+        first, last = int(self.bins[0]), int(self.bins[-1])
+        if last - first + 1 == self.bins.size:
+            out = planes[first : last + 1]
+            if (made := self.colour(noise, out)) is not out:
+                device.store(out, ..., made)
+        else:
+            where = self.bins if isinstance(planes, np.ndarray) else device.put(self.bins)
+            device.store(planes, where, self.colour(noise))
 
 
 def split_into_bands(count: int) -> list[Bins]:
@@ -106,12 +125,12 @@ class Solver:
 
     def factorise(self, band: Bins) -> Iterator[Factor]:
         """Factors that cover each frequency index of the band once, a block at a time."""
-        reach = self._reach(band)
+        reach, support = self._reach(band)
         if reach == (0, 0):
             for block in self.device.blocks(band.size, 16 * self.lattice.ny * self.lattice.nz):
                 yield Factor(band[block], self.lattice)
             return
-        for layout in self._ladder(reach):
+        for layout in self._ladder(reach, support):
             failed = []
             for bins in self._blocks_of(band, layout):
                 factor, rest = self._attempt(layout, bins)
@@ -127,20 +146,24 @@ class Solver:
     def _sides(self) -> tuple[int, int]:
         return self.lattice.ny, self.lattice.nz
 
-    def _reach(self, band: Bins) -> tuple[int, int]:
-        """The furthest lateral and vertical lags, in nodes, at which coherence matters."""
+    def _reach(self, band: Bins) -> list[Reach]:
+        """How far coherence matters to the tolerance, and how far it is there at all."""
         lattice, xp = self.lattice, self.device.xp
-        z1, z2, _ = lattice.row_pairs(self.by_separation)
+        z1, z2, _ = lattice.row_pairs(self.by_separation, UNLIMITED)
         dy = np.arange(lattice.ny)[:, None] * lattice.dy
         probes = self.frequency[band[:1] if self.envelope else band, None, None]
         bound = self.envelope or self.coherence
         largest = xp.zeros((lattice.ny, z1.size))
         for block in self.device.blocks(len(probes), _BYTES_PER_ENTRY * largest.size):
             largest = xp.maximum(largest, xp.abs(bound(probes[block], dy, z1, z2)).max(axis=0))
-        lags, pairs = np.nonzero(self.device.get(largest) >= _NEGLIGIBLE)
-        return int(lags.max()), round((z2 - z1)[pairs].max() / lattice.dz)
+        largest, apart = self.device.get(largest), np.rint((z2 - z1) / lattice.dz)
+        found = (largest >= level for level in (_NEGLIGIBLE, _NOTHING))
+        return [
+            (int(np.flatnonzero(above.any(axis=1))[-1]), int(apart[above.any(axis=0)].max()))
+            for above in found
+        ]
 
-    def _ladder(self, reach: tuple[int, int]) -> Iterator[Layout]:
+    def _ladder(self, reach: Reach, support: Reach) -> Iterator[Layout]:
         """Layouts to try in turn. A ring grows only while coherence outreaches the grid."""
         sides = list(zip(self._sides, reach, strict=True))
         shortest = [min(n - 1, math.ceil((n + lags) / 2)) for n, lags in sides]
@@ -152,18 +175,23 @@ class Solver:
             for growth in _RING_GROWTH
         ]
         used = {"dense": 0, "ring": 1, "plane": 2}[self.method]
+        across, up = (
+            UNLIMITED if lags == n - 1 else lags
+            for n, lags in zip(self._sides, support, strict=True)
+        )
+        ring = BandedRingLayout if self.device.has_loops(self.dtype) else RingLayout
         for halves in {tuple(rung[:used]): rung for rung in rungs}.values():
-            yield self._layout(*halves)
+            yield self._layout(halves, (across, up), ring)
 
     @staticmethod
     def _grown(points: int, growth: float) -> int:
         return math.ceil(growth * (points - 1))
 
-    def _layout(self, half_y: int, half_z: int) -> Layout:
+    def _layout(self, halves: list[int], reach: Reach, ring: type[RingLayout]) -> Layout:
         if self.method == "plane":
-            return PlaneLayout(self.device, self.lattice, half_y, half_z)
+            return PlaneLayout(self.device, self.lattice, halves[0], halves[1], reach)
         if self.method == "ring":
-            return RingLayout(self.device, self.lattice, self.by_separation, half_y)
+            return ring(self.device, self.lattice, self.by_separation, halves[0], reach)
         return DenseLayout(self.device, self.lattice, self.by_separation)
 
     def _blocks_of(self, bins: Bins, layout: Layout) -> list[Bins]:
@@ -173,23 +201,24 @@ class Solver:
     def _attempt(self, layout: Layout, bins: Bins) -> tuple[Factor | None, Bins]:
         """A factor for the frequencies that have one in this layout, and those that do not."""
         table = layout.table(self.coherence, self.frequency[bins])
-        roots, passed = cholesky(self.device, layout.blocks(table))
-        return self._factor(layout, bins, roots, passed), bins[~passed]
+        packed, passed = layout.factorise(table, self.dtype)
+        return self._factor(layout, bins, packed, passed), bins[~passed]
 
     def _factor(
-        self, layout: Layout, bins: Bins, roots: Array, keep: NDArray[np.bool_]
+        self, layout: Layout, bins: Bins, packed: Array, keep: NDArray[np.bool_]
     ) -> Factor | None:
         if not keep.any():
             return None
         if not keep.all():
-            roots = roots.take(self.device.put(np.flatnonzero(keep)), axis=0)
-        return Factor(bins[keep], self.lattice, layout, layout.pack(roots, self.dtype))
+            packed = packed.take(self.device.put(np.flatnonzero(keep)), axis=0)
+        return Factor(bins[keep], self.lattice, layout, packed)
 
     def _last_resort(self, band: Bins) -> Iterator[Factor]:
         """Repair the matrices, on longer rings for as long as the ring may be what is at fault."""
         earlier = np.full(self.frequency.size, np.inf)
         for growth in _REPAIR_GROWTH:
-            layout = self._layout(*(self._grown(n, growth) for n in self._sides))
+            halves = [self._grown(n, growth) for n in self._sides]
+            layout = self._layout(halves, (UNLIMITED, UNLIMITED), RingLayout)
             weights, unsettled = self.device.put(layout.weights()), [band[:0]]
             for bins in self._blocks_of(band, layout):
                 table = layout.table(self.coherence, self.frequency[bins])
@@ -204,7 +233,7 @@ class Solver:
                 for factor in self._dense_factors(bins[repaired & (misfit > _ACCEPTED)]):
                     repaired &= ~np.isin(bins, factor.bins)
                     yield factor
-                if repair := self._factor(layout, bins, roots, repaired):
+                if repair := self._factor(layout, bins, layout.pack(roots, self.dtype), repaired):
                     yield replace(repair, misfit=misfit[repaired])
             band = np.concatenate(unsettled)
 

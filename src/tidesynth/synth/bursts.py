@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tidesynth.kernels.device import Device
-from tidesynth.kernels.fourier import to_time
 from tidesynth.kernels.layouts import Lattice
 from tidesynth.kernels.phases import draw_shares
 from tidesynth.models._schema import Floats
@@ -42,10 +40,12 @@ class Bursts:
         amplitude, phase, k = self._modes
         y, z = self.lattice.y[columns, None], self.lattice.z[rows, None, None]
         whole = np.zeros((z.size, y.size, self.clock.synthesised_steps // 2 + 1), np.complex64)
-        whole[..., 1 : amplitude.size + 1] = amplitude * np.exp(
-            1j * (phase + k.real * y + k.imag * z)
+        whole[..., 1 : amplitude.size + 1] = (
+            self.clock.synthesised_steps
+            * amplitude
+            * np.exp(1j * (phase + k.real * y + k.imag * z))
         )
-        return to_time(Device(), whole, self.clock.synthesised_steps)[..., : self.clock.steps]
+        return np.fft.irfft(whole, self.clock.synthesised_steps)[..., : self.clock.steps]
 
     @cached_property
     def _spread(self) -> float:

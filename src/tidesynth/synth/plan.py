@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tidesynth.errors import InputError, warn_caller
 from tidesynth.kernels.device import Array, Device
 from tidesynth.kernels.phases import draw_phasors
-from tidesynth.kernels.series import Recipe, coefficient_rows, split_into_patches
+from tidesynth.kernels.series import Recipe, coefficient_rows
 from tidesynth.kernels.solver import TOLERANCE, Factor, split_into_bands
 from tidesynth.machine import available_memory, select_device
 from tidesynth.synth.bursts import Bursts
@@ -67,7 +67,6 @@ class Plan:
         device, lattice = self._device, self._lattice
         store = self._new_store()
         tasks = [(c, b) for b in range(len(self._bands)) for c in range(len(self._couplings))]
-        patches = split_into_patches(device, store)
         report = progress or (lambda share: None)
 
         repairs = []
@@ -81,9 +80,9 @@ class Plan:
             recipe = replace(recipe, bursts=Bursts(asked, self.case.time, lattice, seed).factor)
         if self.case.turbulence.scaling == "hub":
             recipe = self._scaled_at_hub(recipe, store)
-        variance = np.empty((3, lattice.nz, lattice.ny))
+        patches, variance = recipe.patches(device, store), np.empty((3, lattice.nz, lattice.ny))
         for done, part in enumerate(device.map(partial(recipe.finish, device, store), patches)):
-            variance[:, *patches[done]] = part
+            variance[patches[done]] = part
             report(0.5 + 0.5 * (done + 1) / len(patches))
         if not np.isfinite(variance).all():
             raise InputError("turbulence: the field is not finite; check sigma and its units")
@@ -111,7 +110,9 @@ class Plan:
         amplitude = np.zeros(shape, dtype=self.case.synthesis.precision)
         for index, name in enumerate(COMPONENTS):
             power = target.synthesised_spectrum(name, z) * (clock.frequency_step / 2)
-            amplitude[index, :, 0, 1 : power.shape[1] + 1] = np.sqrt(power)[..., None]
+            amplitude[index, :, 0, 1 : power.shape[1] + 1] = (
+                clock.synthesised_steps * np.sqrt(power)[..., None]
+            )
         shares = np.moveaxis(Mixing(target, z).shares, 0, 2)
         sigma = np.array([target.sigma(name, z) for name in COMPONENTS])
         turned = target.upflow(z).any() or target.direction(z).any()
@@ -131,7 +132,7 @@ class Plan:
         (rows, columns), (row, column) = self._grid_nodes, self.case.grid.hub_node
         z, y = rows.start + row, columns.step * column
         series = self._device.get(
-            recipe.fluctuations(self._device, store, (slice(z, z + 1), slice(y, y + 1)))
+            recipe.fluctuations(self._device, store, (slice(3), slice(z, z + 1), slice(y, y + 1)))
         )
         gain = self.summary.target_sigma[:, row] / np.maximum(
             series.reshape(3, -1).std(axis=1), 1e-18
@@ -153,17 +154,12 @@ class Plan:
         coupling, repairs = self._couplings[task[0]], []
         by_frequency = store.reshape(3, -1, 2, *store.shape[2:])[:, 1:]
         for factor in self._factors(task):
-            first, last = int(factor.bins[0]), int(factor.bins[-1])
-            where: Any = slice(first, last + 1)
-            if last - first + 1 != factor.bins.size:
-                on_host = isinstance(store, np.ndarray)
-                where = factor.bins if on_host else self._device.put(factor.bins)
             for name in coupling.components:
                 index = COMPONENTS.index(name)
                 noise = draw_phasors(
                     self._device, (seed, index), factor.bins, factor.noise_count, store.dtype
                 )
-                self._device.store(by_frequency[index], where, factor.colour(noise))
+                factor.colour_into(self._device, by_frequency[index], noise)
             if factor.misfit is not None:
                 changes = zip(coupling.solver.frequency[factor.bins], factor.misfit, strict=True)
                 repairs += [

@@ -9,7 +9,6 @@ import numpy as np
 from tidesynth.analysis.waves import Linear, jonswap, spread_angles
 from tidesynth.errors import InputError
 from tidesynth.kernels.device import Device
-from tidesynth.kernels.fourier import to_time
 from tidesynth.kernels.phases import draw_shares
 from tidesynth.models._schema import Floats
 from tidesynth.synth.sea_state import Waves
@@ -136,6 +135,6 @@ class Sea:
         case = self.target.case
         kind = np.result_type(case.synthesis.precision, np.complex64)
         whole = np.zeros((*coefficients.shape[:-1], case.time.synthesised_steps // 2 + 1), kind)
-        whole[..., self.bins + 1] = coefficients
-        series = to_time(Device(), whole, case.time.synthesised_steps)[..., : case.time.steps]
+        whole[..., self.bins + 1] = coefficients * case.time.synthesised_steps
+        series = np.fft.irfft(whole, case.time.synthesised_steps)[..., : case.time.steps]
         return series - series.mean(axis=-1, keepdims=True)

@@ -102,8 +102,7 @@ class Summary:
 def summarise(target: Target, *, device: str, solvers: Mapping[str, str], memory: int) -> Summary:
     case, z = target.case, target.case.grid.z
     wanted = np.array([target.sigma(name, z) for name in COMPONENTS])
-    spectra = (target.spectrum(name, case.time.frequency, z) for name in COMPONENTS)
-    resolvable = np.sqrt([target.record_variance(spectrum) for spectrum in spectra])
+    resolvable = np.sqrt([target.resolved_variance(name, z) for name in COMPONENTS])
     return Summary(
         case=case,
         device=device,

@@ -1,7 +1,7 @@
 """The statistics that a case asks for, at any height, straight from its models' formulas."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,9 @@ class Target:
     """Heights are in m above the bed; sigma and stress are in axes along the local mean flow."""
 
     case: Case
+    _resolved: dict[tuple[str, bytes], Floats] = field(
+        default_factory=dict, init=False, compare=False
+    )
 
     def mean_speed(self, z: Floats) -> Floats:
         flow, z = self.case.flow, np.maximum(z, 0.0)
@@ -91,7 +94,7 @@ class Target:
         if part.sigma is not None:
             return _non_negative(f"{key}.sigma", at_heights(part.sigma, z), z)
         # An absolute spectrum with no sigma keeps its level, so the target is what it resolves.
-        return np.sqrt(self.record_variance(self.spectrum(component, self.case.time.frequency, z)))
+        return np.sqrt(self.resolved_variance(component, z))
 
     def spectrum(self, component: str, frequency: Floats, z: Floats) -> Floats:
         """The model's spectrum (height, frequency) in m^2/s, before any scaling."""
@@ -129,9 +132,10 @@ class Target:
     def synthesised_spectrum(self, component: str, z: Floats) -> Floats:
         """The spectrum (height, frequency) at the clock's frequencies, after scaling."""
         spectrum = self.spectrum(component, self.case.time.frequency, z)
+        resolved = self._resolved[component, z.tobytes()] = self.record_variance(spectrum)
         if self.case.turbulence.scaling == "none":
             return spectrum
-        wanted, resolved = self.sigma(component, z) ** 2, self.record_variance(spectrum)
+        wanted = self.sigma(component, z) ** 2
         if np.any((wanted > 0) & (resolved <= 1e-12 * wanted)):
             frequency = self.case.time.frequency
             raise InputError(
@@ -140,6 +144,12 @@ class Target:
                 "the length scale"
             )
         return spectrum * (wanted / np.where(resolved > 0, resolved, 1.0))[:, None]
+
+    def resolved_variance(self, component: str, z: Floats) -> Floats:
+        """What the unscaled spectrum holds at the record's frequencies."""
+        if (known := self._resolved.get((component, z.tobytes()))) is not None:
+            return known
+        return self.record_variance(self.spectrum(component, self.case.time.frequency, z))
 
     @property
     def record_weights(self) -> Floats:

@@ -1,0 +1,279 @@
+/* The CPU's hot loops, for float32 fields. compiled.py checks the arrays and documents each call.
+ *
+ * Every loop has an array twin that runs on the GPU and wherever this file was not built.
+ * It needs GCC or Clang, and no Python headers. Strides count elements.
+ */
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+/* One build must serve every node of a cluster, so the instructions are chosen on loading. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#define LOOP __attribute__((target_clones("arch=x86-64-v3", "default")))
+#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define LOOP __attribute__((target_clones("fma", "default")))
+#else
+#define LOOP
+#endif
+#define INLINE static inline __attribute__((always_inline))
+
+typedef ptrdiff_t count;
+typedef float float4 __attribute__((vector_size(16), aligned(4)));
+typedef float float8 __attribute__((vector_size(32), aligned(4)));
+typedef double double4 __attribute__((vector_size(32), aligned(8)));
+
+INLINE count least(count a, count b) { return a < b ? a : b; }
+INLINE count padded(count n) { return (n + 15) / 16 * 16; }
+
+/* ---- Phases ---- */
+
+LOOP void phasors(const uint16_t *levels, count stride, count bins, count n, float *restrict out) {
+    for (count bin = 0; bin < bins; bin++, levels += stride, out += 2 * n)
+        for (count i = 0; i < n; i++) {
+            /* Taylor series about the nearest quarter turn, good to 3e-8. */
+            int32_t level = levels[i], quarter = (level + 8192) >> 14;
+            float x = (float)(level - (quarter << 14)) * (float)(6.283185307179586 / 65536);
+            float xx = x * x;
+            float sine = x + x * xx * (-1.f / 6 + xx * (1.f / 120 + xx * (-1.f / 5040 + xx * (1.f / 362880))));
+            float cosine = 1 + xx * (-1.f / 2 + xx * (1.f / 24 + xx * (-1.f / 720 + xx * (1.f / 40320))));
+            float along = quarter & 1 ? sine : cosine, across = quarter & 1 ? cosine : sine;
+            out[i] = (quarter + 1) & 2 ? -along : along;
+            out[n + i] = quarter & 2 ? -across : across;
+        }
+}
+
+/* ---- Transposition ---- */
+
+INLINE void turn_tile(const float *in, count in_stride, float *out, count out_stride) {
+    float4 a = *(const float4 *)in, b = *(const float4 *)(in + in_stride);
+    float4 c = *(const float4 *)(in + 2 * in_stride), d = *(const float4 *)(in + 3 * in_stride);
+#ifdef __clang__
+#define PICK(p, q, ...) __builtin_shufflevector(p, q, __VA_ARGS__)
+#else
+#define PICK(p, q, ...) __builtin_shuffle(p, q, (int __attribute__((vector_size(16)))){__VA_ARGS__})
+#endif
+    float4 ab = PICK(a, b, 0, 4, 1, 5), ba = PICK(a, b, 2, 6, 3, 7);
+    float4 cd = PICK(c, d, 0, 4, 1, 5), dc = PICK(c, d, 2, 6, 3, 7);
+    *(float4 *)out = PICK(ab, cd, 0, 1, 4, 5);
+    *(float4 *)(out + out_stride) = PICK(ab, cd, 2, 3, 6, 7);
+    *(float4 *)(out + 2 * out_stride) = PICK(ba, dc, 0, 1, 4, 5);
+    *(float4 *)(out + 3 * out_stride) = PICK(ba, dc, 2, 3, 6, 7);
+}
+
+INLINE void turn(const float *in, count in_stride, count rows, count columns, float *out, count out_stride) {
+    if (rows < 4 || columns < 4) {
+        for (count row = 0; row < rows; row++)
+            for (count column = 0; column < columns; column++)
+                out[column * out_stride + row] = in[row * in_stride + column];
+        return;
+    }
+    /* The last tiles overlap their neighbours. */
+    for (count j = 0; j < columns; j += 4) {
+        const float *from = in + least(j, columns - 4);
+        float *to = out + least(j, columns - 4) * out_stride;
+        for (count row = 0; row + 4 <= rows; row += 4)
+            turn_tile(from + row * in_stride, in_stride, to + row, out_stride);
+        if (rows % 4)
+            turn_tile(from + (rows - 4) * in_stride, in_stride, to + rows - 4, out_stride);
+    }
+}
+
+/* Between `wide` (time, point), whose rows lie far apart, and `series` (point, time). */
+LOOP void transpose(float *wide, count wide_stride, float *series, count series_stride, count times,
+                    count points, count to_series) {
+    enum { LINE = 16 };
+    for (count time = 0; time < times; time += LINE)
+        for (count point = 0; point < points; point += LINE) {
+            count run = least(LINE, times - time), width = least(LINE, points - point);
+            float *in_wide = wide + time * wide_stride + point, *in_series = series + point * series_stride + time;
+            /* No hardware prefetcher follows strides this long. */
+            if (time + 2 * LINE <= times) {
+                for (count ahead = LINE; ahead < 2 * LINE; ahead++) {
+                    __builtin_prefetch(in_wide + ahead * wide_stride, 0, 2);
+                    if (point + LINE >= points)
+                        __builtin_prefetch(in_wide + ahead * wide_stride + width - 1, 0, 2);
+                }
+                for (count each = 0; each < width; each++)
+                    __builtin_prefetch(in_series + each * series_stride + 2 * LINE - 1, 0, 2);
+            }
+            if (to_series)
+                turn(in_wide, wide_stride, run, width, in_series, series_stride);
+            else
+                turn(in_series, series_stride, width, run, in_wide, wide_stride);
+        }
+}
+
+/* ---- Rings ---- */
+
+/* out (node, width) is the sum over modes of in (mode, width); width is padded.
+ * `modes` is (four nodes, mode, 4), up to node half / 2.
+ *
+ * The modes run cos 0, cos 1, sin 1, cos 2, ... cos half. Their sums by kind and by parity at
+ * node j also give nodes half - j, half + j and 2 half - j, which saves three quarters of the work.
+ */
+INLINE void round_the_ring(const float *modes, count half, count nodes, const float *in, count width, float *out) {
+    count last = least(nodes - 1, half / 2);
+    for (count column = 0; column < width; column += 16)
+        for (count first = 0; first <= last; first += 4) {
+            float8 sums[4][4][2];
+            const float *at_nodes = modes + first * 2 * half;
+            for (int kind = 0; kind < 4; kind++) {
+                float8 sum[4][2] = {{{0}}};
+                for (count mode = kind + 1; mode < 2 * half; mode += 4) {
+                    const float8 *row = (const float8 *)(in + mode * width + column);
+                    for (int j = 0; j < 4; j++) {
+                        sum[j][0] += at_nodes[4 * mode + j] * row[0];
+                        sum[j][1] += at_nodes[4 * mode + j] * row[1];
+                    }
+                }
+                for (int j = 0; j < 4; j++) {
+                    sums[kind][j][0] = sum[j][0];
+                    sums[kind][j][1] = sum[j][1];
+                }
+            }
+            for (int j = 0; j < least(4, last + 1 - first); j++)
+                for (int side = 0; side < 2; side++) {
+                    count at = first + j, place = column + 8 * side;
+                    float8 cos_odd = sums[0][j][side], sin_odd = sums[1][j][side], sin_even = sums[3][j][side];
+                    float8 cos_even = sums[2][j][side] + modes[0] * *(const float8 *)(in + place);
+                    float8 near_cos = cos_even + cos_odd, near_sin = sin_even + sin_odd;
+                    float8 far_cos = cos_even - cos_odd, far_sin = sin_even - sin_odd;
+                    *(float8 *)(out + at * width + place) = near_cos + near_sin;
+                    if (half - at < nodes)
+                        *(float8 *)(out + (half - at) * width + place) = far_cos - far_sin;
+                    if (half + at < nodes)
+                        *(float8 *)(out + (half + at) * width + place) = far_cos + far_sin;
+                    if (2 * half - at < nodes)
+                        *(float8 *)(out + (2 * half - at) * width + place) = near_cos - near_sin;
+                }
+        }
+}
+
+/* `first` and `second` are zeroed scratch, each of padded(2 half_y) * padded(2 half_z). */
+LOOP void colour_plane(const float *roots, const float *noise, count bins, count parts, const float *across,
+                       count half_y, count ny, const float *up, count half_z, count nz,
+                       float *restrict first, float *restrict second, float *out) {
+    count modes_y = 2 * half_y, modes_z = 2 * half_z, wide = padded(modes_y), tall = padded(nz);
+    for (count plane = 0; plane < bins * parts; plane++, out += nz * ny) {
+        for (count mode = 0; mode < modes_z; mode++, noise += modes_y) {
+            const float *root = roots + (plane / parts * (half_z + 1) + (mode + 1) / 2) * (half_y + 1);
+            for (count k = 0; k < half_y; k++) {
+                first[mode * wide + 2 * k] = noise[2 * k] * root[k];
+                first[mode * wide + 2 * k + 1] = noise[2 * k + 1] * root[k + 1];
+            }
+        }
+        round_the_ring(up, half_z, nz, first, wide, second);
+        turn(second, wide, nz, modes_y, first, tall);
+        round_the_ring(across, half_y, ny, first, tall, second);
+        turn(second, tall, ny, nz, out, ny);
+    }
+}
+
+/* Factors (block, diagonal, padded row) of banded matrices, four at a time.
+ * `which` (diagonal, column) gives each entry's place among a block's `pairs` values.
+ */
+LOOP void banded_cholesky(const double *values, count blocks, count pairs, const count *which, count diagonals,
+                          count n, double nugget, double4 *restrict work, float *restrict out,
+                          uint8_t *restrict passed) {
+    count tall = padded(n);
+    for (count first = 0; first < blocks; first += 4) {
+        count block[4];
+        for (int lane = 0; lane < 4; lane++)
+            block[lane] = least(first + lane, blocks - 1);
+        for (count j = 0; j < n; j++)
+            for (count d = 0; d < least(diagonals, n - j); d++) {
+                const double *at = values + which[d * n + j];
+                work[j * diagonals + d] = (double4){at[block[0] * pairs], at[block[1] * pairs],
+                                                    at[block[2] * pairs], at[block[3] * pairs]};
+            }
+        for (count j = 0; j < n; j++) {
+            double4 *column = work + j * diagonals, scale;
+            count length = least(diagonals, n - j);
+            column[0] += nugget;
+            for (int lane = 0; lane < 4; lane++) {
+                passed[block[lane]] &= column[0][lane] > 0;
+                scale[lane] = sqrt(fabs(column[0][lane]));
+            }
+            scale = 1 / scale;
+            for (count d = 0; d < length; d++) {
+                column[d] *= scale;
+                for (int lane = 0; lane < 4; lane++)
+                    out[(block[lane] * diagonals + d) * tall + j + d] = (float)column[d][lane];
+            }
+            for (count d = 1; d < length; d++) {
+                double4 share = column[d], *later = column + d * diagonals - d;
+                for (count e = d; e < length; e++)
+                    later[e] -= share * column[e];
+            }
+        }
+    }
+}
+
+/* `first` and `second` are zeroed scratch, each of (2 half + 2) * padded(nz); `spread` is another,
+ * of 2 padded(nz) more, so that shifted rows of noise stay inside it.
+ */
+LOOP void colour_ring(const float *factors, count diagonals, const float *noise, count bins, count parts,
+                      const float *across, count half, count ny, count nz, float *restrict spread,
+                      float *restrict first, float *restrict second, float *out) {
+    count tall = padded(nz), drawn = 2 * (half + 1) * nz;
+    spread += tall;
+    for (count plane = 0; plane < bins * parts; plane++, noise += drawn, out += nz * ny) {
+        memcpy(spread, noise, drawn * sizeof(float));
+        for (count k = 0; k <= half; k++) {
+            const float *factor = factors + (plane / parts * (half + 1) + k) * diagonals * tall;
+            for (count row = 0; row < tall; row += 16) {
+                float8 sum[2][2] = {{{0}}};
+                for (count d = 0; d < least(diagonals, row + 16); d++)
+                    for (int sine = 0; sine < 2; sine++)
+                        for (int side = 0; side < 2; side++)
+                            sum[sine][side] += *(const float8 *)(factor + d * tall + row + 8 * side) *
+                                               *(const float8 *)(spread + (2 * k + sine) * nz + row + 8 * side - d);
+                for (int side = 0; side < 2; side++) {
+                    *(float8 *)(first + (k ? 2 * k - 1 : 0) * tall + row + 8 * side) = sum[0][side];
+                    if (k)
+                        *(float8 *)(first + 2 * k * tall + row + 8 * side) = sum[1][side];
+                }
+            }
+        }
+        round_the_ring(across, half, ny, first, tall, second);
+        turn(second, tall, ny, nz, out, ny);
+    }
+}
+
+/* ---- Series ---- */
+
+LOOP void mean_squares(const float *series, count stride, count points, count times, float *out) {
+    enum { LANES = 16, RUN = 16 * LANES };
+    for (count point = 0; point < points; point++, series += stride) {
+        /* Short runs in float32, added up in float64, so that a long record loses nothing. */
+        double total[LANES] = {0}, sum = 0;
+        count time = 0;
+        for (; time + RUN <= times; time += RUN) {
+            float8 low = {0}, high = {0};
+            for (const float8 *x = (const float8 *)(series + time), *end = x + RUN / 8; x < end; x += 2) {
+                low += x[0] * x[0];
+                high += x[1] * x[1];
+            }
+            for (int lane = 0; lane < 8; lane++) {
+                total[lane] += low[lane];
+                total[lane + 8] += high[lane];
+            }
+        }
+        for (; time < times; time++)
+            sum += (double)series[time] * series[time];
+        for (int lane = 0; lane < LANES; lane++)
+            sum += total[lane];
+        out[point] = (float)(sum / times);
+    }
+}
+
+LOOP void quantise(const float *u, const float *v, const float *w, count times, count points, const float *zero,
+                   const float *gain, int16_t *restrict out) {
+    for (count time = 0; time < times; time++, u += points, v += points, w += points, out += 3 * points)
+        for (count i = 0; i < points; i++) {
+            out[3 * i] = (int16_t)(int32_t)rintf((u[i] - zero[i]) * gain[0]);
+            out[3 * i + 1] = (int16_t)(int32_t)rintf((v[i] - zero[points + i]) * gain[1]);
+            out[3 * i + 2] = (int16_t)(int32_t)rintf((w[i] - zero[2 * points + i]) * gain[2]);
+        }
+}
