@@ -6,6 +6,9 @@ import numpy as np
 
 from tidesynth import Case
 
+# Eight float32 steps at 2 to 4 m/s.
+ROUNDING = 8 * 2.4e-7
+
 SMALL = """
 [grid]
 ny = 7

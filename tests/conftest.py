@@ -4,9 +4,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from cases import SMALL
+from cases import ROUNDING, SMALL
 from hypothesis import HealthCheck, settings
 from standin import StandIn
+
+from tidesynth.machine import select_device
+from tidesynth.validation.devices import TOLERANCE
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -19,6 +22,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_report_header():
+    return f"tidesynth's device: {select_device('auto').description}"
 
 
 def pytest_collection_modifyitems(items):
@@ -53,7 +60,7 @@ def turbsim():
 
 
 @pytest.fixture
-def gpu(monkeypatch):
+def stand_in(monkeypatch):
     """Call it to put a stand-in with so many bytes of memory in CuPy's place."""
 
     def install(memory=1 << 30):
@@ -61,6 +68,15 @@ def gpu(monkeypatch):
         return sys.modules["cupy"]
 
     return install
+
+
+@pytest.fixture
+def gpu(stand_in):
+    """Use the real GPU, or else the stand-in. Gives the m/s within which it must match the CPU."""
+    if select_device("auto").is_gpu:
+        return TOLERANCE
+    stand_in()
+    return ROUNDING
 
 
 @pytest.fixture

@@ -13,6 +13,10 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from scipy.linalg.lapack import dpotrf
 
 
+class OutOfMemoryError(MemoryError):
+    pass
+
+
 class StandIn:
     __version__ = "stand-in"
 
@@ -24,14 +28,30 @@ class StandIn:
             cholesky=self.function("linalg.cholesky", _silent_cholesky),
             eigh=self.function("linalg.eigh", _flipped_eigh),
         )
-        self.fft = SimpleNamespace(irfft=self.function("fft.irfft", np.fft.irfft))
-        runtime = SimpleNamespace(
-            getDeviceCount=self.function("cuda.runtime.getDeviceCount", lambda: 1),
-            memGetInfo=self.function("cuda.runtime.memGetInfo", lambda: (memory, memory)),
+        plans = SimpleNamespace(clear=self.function("fft._cache.PlanCache.clear", lambda: None))
+        self.fft = SimpleNamespace(
+            irfft=self.function("fft.irfft", np.fft.irfft),
+            config=self._space("fft.config", get_plan_cache=plans),
+        )
+        runtime = self._space(
+            "cuda.runtime",
+            getDeviceCount=1,
+            getDevice=0,
+            getDeviceProperties={"name": b"a stand-in"},
+            memGetInfo=(memory, memory),
+            driverGetVersion=12040,
+            runtimeGetVersion=12090,
         )
         self.cuda = SimpleNamespace(runtime=runtime)
-        pool = SimpleNamespace(free_bytes=self.function("cuda.MemoryPool.free_bytes", lambda: 0))
+        pool = self._space("cuda.MemoryPool", free_bytes=0, free_all_blocks=None)
         self.get_default_memory_pool = self.function("get_default_memory_pool", lambda: pool)
+
+    def _space(self, prefix, **answers):
+        calls = {
+            name: self.function(f"{prefix}.{name}", lambda *_, answer=answer: answer)
+            for name, answer in answers.items()
+        }
+        return SimpleNamespace(**calls)
 
     def __getattr__(self, name):
         if name.startswith("_"):
@@ -72,7 +92,7 @@ class StandIn:
             self.live += result.nbytes
             weakref.finalize(result, self._free, result.nbytes)
             if self.live > self.memory:
-                raise MemoryError("the stand-in is out of memory")
+                raise OutOfMemoryError("the stand-in is out of memory")
         return DeviceArray(self, result)
 
     def _free(self, count):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import rainflow
 from cases import assert_mean
 from hypothesis import given
 from hypothesis import strategies as st
@@ -102,6 +103,13 @@ def test_moment_bands_have_their_risk():
     low, high = sampling.kurtosis_band(200, 0.01)
     found = stats.kurtosis(samples, axis=1, fisher=False) + 6 / 201
     assert_rate((found < low) | (found > high), 0.01, at_most=True)
+
+
+@given(st.lists(st.integers(-4, 4), min_size=3, max_size=200))
+def test_damage_is_the_rainflow_librarys_despite_ties_and_plateaus(load):
+    damage = sum(count * size**3 for size, count in rainflow.count_cycles(load))
+    found = damage_equivalent_range(np.array(load, float), 1 / len(load), 3)
+    assert found == pytest.approx(damage ** (1 / 3))
 
 
 def test_damage_equivalent_range_of_the_astm_example_and_a_sine():

@@ -7,12 +7,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cases import for_all, iec, small, von_karman
+from cases import ROUNDING, for_all, iec, small, von_karman
 from standin import StandIn
 
 from tidesynth import InputError, generate, models, prepare, read_field, write_field
-from tidesynth.kernels.device import Device
+from tidesynth.kernels.device import Device, cuda_versions
+from tidesynth.kernels.quantise import quantise
 from tidesynth.kernels.roots import cholesky
+from tidesynth.kernels.solver import split_into_bands
+from tidesynth.machine import select_device
 from tidesynth.synth.plan import Plan
 
 
@@ -39,13 +42,11 @@ CASES = {
     "python": {"turbulence.u.coherence": Gaussian(), "synthesis.precision": "float64"},
     "near-singular": {"grid.width": 0.1, "grid.height": 0.1},
 }
-# Eight float32 steps at 2 to 4 m/s.
-ROUNDING = 8 * 2.4e-7
 
 
-def assert_same(field, reference):
+def assert_same(field, reference, rounding=ROUNDING):
     assert field.velocity.dtype == reference.velocity.dtype
-    np.testing.assert_allclose(field.velocity, reference.velocity, rtol=0, atol=ROUNDING)
+    np.testing.assert_allclose(field.velocity, reference.velocity, rtol=0, atol=rounding)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -54,33 +55,111 @@ def test_a_seed_is_one_field_for_any_threads_block_size_or_reuse(name):
     reference = generate(case, seed=5, device="cpu", threads=1)
     for threads, block in ((3, 1), (2, 50_000), (1, 1 << 30)):
         assert_same(Plan(case, Device(threads=threads, block_bytes=block), 0).sample(5), reference)
+    assert_same(Plan(case, Device(compiled=False), 0).sample(5), reference)
     for budget in (None, 5000):
         plan = prepare(case, device="cpu", factor_memory=budget)
         assert np.abs(plan.sample(4).velocity - reference.velocity).max() > 0.1
         assert_same(plan.sample(5), reference)
 
 
+@pytest.mark.parametrize(
+    ("changes", "released"),
+    [
+        ({}, [2.214689, 0.008907, 0.070486]),
+        (for_all("coherence", iec(speed="local")), [2.639606, -0.016767, -0.173404]),
+        ({"synthesis.solver": "dense"}, [2.944445, 0.092878, 0.212469]),
+        (for_all("coherence", von_karman(10, 2)), [2.398956, -0.171304, 0.047287]),
+    ],
+)
+def test_a_seed_gives_the_field_that_earlier_releases_gave(changes, released):
+    found = generate(small(changes), seed=5, device="cpu").velocity[:, 100, 3, 2]
+    np.testing.assert_allclose(found, released, rtol=0, atol=ROUNDING)
+
+
 @pytest.mark.parametrize("name", CASES)
-def test_a_seed_is_one_field_on_the_stand_in(name, gpu):
+def test_a_seed_is_one_field_on_the_gpu(name, gpu):
     case = small(CASES[name])
     reference = generate(case, seed=5, device="cpu")
-    cupy = gpu()
-    assert_same(generate(case, seed=5, device="gpu"), reference)
-    assert cupy.calls["fft.irfft"] > 1 and cupy.calls["matmul"] > 1
+    field = generate(case, seed=5, device="gpu")
+    assert field.summary.device.startswith("gpu")
+    assert_same(field, reference, gpu)
+
+
+def device_work(stand_in, changes, memory=1 << 32):
+    """Uploads, downloads (the only synchronisations that the stand-in allows) and launches."""
+    cupy = stand_in(memory)
+    field = generate(small(changes), device="gpu")
+    assert list(quantise(select_device("gpu"), field.velocity, np.zeros(3), np.ones(3)))
+    return np.array([cupy.calls["upload"], cupy.calls["download"], cupy.calls.total()])
+
+
+@pytest.mark.parametrize("name", ["plane", "ring", "dense", "repair"])
+def test_transfers_and_synchronisations_do_not_grow_with_frequencies(stand_in, monkeypatch, name):
+    assert len(split_into_bands(1_000_000)) < 100
+    # With memory to spare a band is one block. Here the longer record has no more of them.
+    monkeypatch.setattr(
+        "tidesynth.synth.plan.split_into_bands", lambda n: np.array_split(np.arange(n), 10)
+    )
+    few, many = (
+        device_work(stand_in, CASES[name] | {"time.duration": duration}) for duration in (600, 4800)
+    )
+    # Its lowest frequencies may try a longer ring or two.
+    assert np.all(many < 1.5 * few), (few, many)
+
+
+def test_transfers_and_synchronisations_grow_with_blocks(stand_in):
+    few, many = (device_work(stand_in, {"time.duration": 1200}, m) for m in (1 << 32, 1 << 20))
+    assert np.all(many > 1.5 * few), (few, many)
+
+
+@pytest.mark.parametrize("name", ["plane", "ring", "dense"])
+def test_when_memory_is_taken_meanwhile_the_work_is_retried_in_smaller_blocks(stand_in, name):
+    case, cupy = small(CASES[name] | {"time.duration": 600}), stand_in(memory=1 << 26)
+    plan, reference = prepare(case, device="gpu"), generate(case, seed=2, device="cpu")
+    plan.sample(1)
+    cupy.memory = reference.velocity.nbytes * 3 // 4
+    assert_same(plan.sample(2), reference)
+    retries = cupy.calls["cuda.MemoryPool.free_all_blocks"]
+    assert_same(plan.sample(2), reference)
+    assert cupy.calls["cuda.MemoryPool.free_all_blocks"] == retries > 0
+
+
+def test_writing_is_retried_too_and_a_hopeless_gpu_is_an_error(stand_in, cli, case_file, tmp_path):
+    field, cupy = generate(small(), device="cpu"), stand_in(memory=1 << 20)
+    cupy.memory = 20_000
+    for device in ("cpu", "gpu"):
+        write_field(field, tmp_path / f"{device}.bts", device=device)
+    assert (tmp_path / "cpu.bts").read_bytes() == (tmp_path / "gpu.bts").read_bytes()
+    assert cupy.calls["cuda.MemoryPool.free_all_blocks"] > 0
+    cupy.memory = 16_000
+    result = cli("generate", case_file, "--device", "gpu", "-o", "out")
+    assert result.exit_code == 2 and "--device cpu" in result.output
+    assert not (tmp_path / "out").exists()
+
+
+def test_only_a_lack_of_memory_is_retried():
+    def work(device):
+        sizes.append(device.block_bytes)
+        raise RuntimeError(["CUFFT_ALLOC_FAILED", "cudaErrorIllegalAddress"][len(sizes) - 1])
+
+    sizes = []
+    with pytest.raises(RuntimeError, match="Illegal"):
+        Device(xp=StandIn(), block_bytes=400).retrying(work)
+    assert sizes == [400, 100]
 
 
 @pytest.mark.parametrize("solver", ["plane", "ring"])
-def test_a_field_larger_than_the_device_is_made_in_blocks(gpu, solver):
+def test_a_field_larger_than_the_device_is_made_in_blocks(stand_in, solver):
     case = small({"time.duration": 1200, "synthesis.solver": solver})
     reference = generate(case, device="cpu")
-    gpu(memory=reference.velocity.nbytes * 3 // 4)
+    stand_in(memory=reference.velocity.nbytes * 3 // 4)
     assert_same(generate(case), reference)
 
 
 @pytest.mark.parametrize("suffix", [".bts", ".wnd", ".bladed.wnd"])
-def test_quantising_on_the_stand_in_gives_the_same_bytes(gpu, tmp_path, suffix):
+def test_quantising_on_the_stand_in_gives_the_same_bytes(stand_in, tmp_path, suffix):
     field = generate(small(), device="cpu")
-    cupy = gpu(memory=400_000)
+    cupy = stand_in(memory=400_000)
     for device in ("cpu", "gpu"):
         write_field(field, tmp_path / f"{device}{suffix}", device=device)
     assert cupy.calls["rint"] > 3
@@ -88,8 +167,8 @@ def test_quantising_on_the_stand_in_gives_the_same_bytes(gpu, tmp_path, suffix):
     assert read_field(tmp_path / f"gpu{suffix}").velocity.shape == field.velocity.shape
 
 
-def test_later_seeds_factorise_nothing(gpu):
-    cupy = gpu()
+def test_later_seeds_factorise_nothing(stand_in):
+    cupy = stand_in()
     plan = prepare(small({"synthesis.solver": "ring"}))
     plan.sample(1)
     first = cupy.calls["linalg.cholesky"]
@@ -116,11 +195,14 @@ def test_the_stand_in_refuses_host_arrays():
             mix()
 
 
-def test_every_name_and_keyword_used_is_in_cupy(gpu, tmp_path):
+def test_every_name_and_keyword_used_is_in_cupy(stand_in, tmp_path):
     real = pytest.importorskip("cupy", reason="the cuda12 or cuda13 extra is not installed")
-    cupy = gpu()
+    cupy = stand_in()
     for changes in CASES.values():
         write_field(generate(small(changes)), tmp_path / "field.bts")
+    cuda_versions(device := select_device("gpu"))
+    with pytest.raises(MemoryError):
+        device.retrying(lambda on: on.xp.empty(1 << 28))
     sys.modules["cupy"] = real
     assert {"linalg.eigh", "interp", "rint", "fft.irfft"} <= {name for name, _ in cupy.used}
     for name, keywords in cupy.used:

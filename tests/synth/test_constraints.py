@@ -44,8 +44,7 @@ def test_a_missing_component_stays_free_and_the_device_does_not_matter(gpu):
     case = small({"constraints": [point(1, 14, series(11), "u")]})
     field = generate(case, device="cpu")
     np.testing.assert_array_equal(field.v, generate(small(), device="cpu").v)
-    gpu()
-    np.testing.assert_allclose(generate(case, device="gpu").velocity, field.velocity, atol=2e-6)
+    np.testing.assert_allclose(generate(case, device="gpu").velocity, field.velocity, atol=gpu)
 
 
 def kriging_theory(points, nodes):

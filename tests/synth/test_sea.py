@@ -203,7 +203,7 @@ def test_bursts_give_the_kurtosis_and_keep_sigma_spectrum_and_coherence(asked, k
     assert "kurtosis w" in validate(fields[0][:10], plans[1].case).failed
 
 
-def test_bursts_and_waves_are_the_same_on_the_stand_in(gpu):
+def test_bursts_and_waves_are_the_same_on_the_gpu(gpu):
     case = small(
         {
             "turbulence.intermittency.kurtosis": 5,
@@ -211,5 +211,4 @@ def test_bursts_and_waves_are_the_same_on_the_stand_in(gpu):
         }
     )
     reference = generate(case, device="cpu")
-    gpu()
-    np.testing.assert_allclose(generate(case, device="gpu").velocity, reference.velocity, atol=2e-6)
+    np.testing.assert_allclose(generate(case, device="gpu").velocity, reference.velocity, atol=gpu)

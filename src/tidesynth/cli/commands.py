@@ -18,6 +18,7 @@ _HOMES = {
     "sample": "sample",
     "turbsim": "turbsim",
     "convert": "turbsim",
+    "doctor": "doctor",
 }
 
 
@@ -50,5 +51,5 @@ def _options(
 ) -> None:
     """Turbulent inflow for tidal turbine load runs.
 
-    Exit status: 0 done, 1 validation or part of a batch failed, 2 bad input.
+    Exit status: 0 done, 1 a check or part of a batch failed, 2 bad input.
     """

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from typing import Any, TypeAlias, TypeVar
@@ -23,6 +23,10 @@ _Result = TypeVar("_Result")
 _CPU_BLOCK_BYTES = 8 << 20
 # A block's temporaries, FFT plans and a resident field share what is free.
 _GPU_BLOCK_SHARE = 8
+# Each retry cuts blocks to a quarter.
+_MOST_RETRIES = 5
+# cuFFT, cuBLAS, cuSOLVER and the runtime allocate outside CuPy's pool, and fail in their own ways.
+_OUT_OF_MEMORY = ("OutOfMemoryError", "ALLOC_FAILED", "MemoryAllocation", "OUT_OF_MEMORY")
 
 # Finding the loaded libraries takes milliseconds, so do it once.
 _thread_pools = cache(ThreadpoolController)
@@ -72,6 +76,25 @@ class Device:
         size = max(1, self.block_bytes // max(1, item_bytes))
         return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
+    def retrying(self, work: Callable[["Device"], _Result]) -> _Result:
+        """``work(device)``, begun again with smaller blocks whenever the GPU's memory runs out.
+
+        Blocks are sized to the memory that was free at first, which another program may take.
+        """
+        device = self
+        for _ in range(_MOST_RETRIES + 1):
+            try:
+                return work(device)
+            except Exception as error:
+                signs = f"{type(error).__name__} {error}"
+                if not (self.is_gpu and any(sign in signs for sign in _OUT_OF_MEMORY)):
+                    raise
+            # Only now has the error let go of the arrays in its traceback.
+            self.xp.fft.config.get_plan_cache().clear()
+            self.xp.get_default_memory_pool().free_all_blocks()
+            device = replace(device, block_bytes=device.block_bytes // 4, resident_bytes=0)
+        raise MemoryError("the GPU is out of memory")
+
     def map(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
         """Results in order, made by this device's threads with BLAS held to one thread each.
 
@@ -112,6 +135,12 @@ def open_device(choice: str, threads: int) -> Device:
     return Device(threads=threads, description=description)
 
 
+def cuda_versions(device: Device) -> str:
+    runtime = device.xp.cuda.runtime
+    numbers = {"driver": runtime.driverGetVersion(), "runtime": runtime.runtimeGetVersion()}
+    return ", ".join(f"{name} {n // 1000}.{n % 1000 // 10}" for name, n in numbers.items())
+
+
 def _open_gpu(threads: int) -> Device:
     try:
         cupy = import_module("cupy")
@@ -121,6 +150,7 @@ def _open_gpu(threads: int) -> Device:
         probe = cupy.linalg.cholesky(cupy.ones((2, 1, 1)))
         cupy.asnumpy(cupy.fft.irfft(probe @ probe + 0j, n=2))
         free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+        card = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["name"].decode()
     except Exception as error:  # a broken CUDA install can raise nearly anything
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise DeviceError("CuPy is not installed") from None
@@ -131,5 +161,5 @@ def _open_gpu(threads: int) -> Device:
         threads=threads,
         block_bytes=free // _GPU_BLOCK_SHARE,
         resident_bytes=free // 4,
-        description=f"gpu, CuPy {cupy.__version__}, {free / 1e9:.1f} GB free",
+        description=f"gpu, {card}, CuPy {cupy.__version__}, {free / 1e9:.1f} GB free",
     )

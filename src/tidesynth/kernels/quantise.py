@@ -1,6 +1,7 @@
 """Velocity to the 16-bit counts that inflow files hold."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -37,17 +38,30 @@ def quantise(
     ``velocity`` is (component, time, ...). ``zero`` is (component, ...), broadcasting against
     one time step. ``gain`` has one number a component.
     """
-    xp, plane = device.xp, velocity.shape[2:]
-    zeros = device.put(np.array([np.broadcast_to(part, plane) for part in zero], velocity.dtype))
+    plane, step_bytes = velocity.shape[2:], 2 * velocity[:, 0].nbytes
+    zeros = np.array([np.broadcast_to(part, plane) for part in zero], velocity.dtype)
 
-    def of_block(times: slice) -> NDArray[np.int16]:
-        if device.has_loops(velocity.dtype):
-            return compiled.quantise(velocity[:, times], zeros, gain).astype("<i2", copy=False)
-        counts = xp.empty((times.stop - times.start, *plane, len(velocity)), dtype=np.int16)
-        for index, component in enumerate(velocity):
-            scaled = device.put(component[times]) - zeros[index]
-            scaled *= float(gain[index])
-            counts[..., index] = xp.rint(scaled, out=scaled)
-        return device.get(counts).astype("<i2", copy=False)
+    def of_block(times: slice) -> list[NDArray[np.int16]]:
+        block = velocity[:, times]
+        return device.retrying(
+            lambda on: [
+                _counts(on, block[:, part], zeros, gain).astype("<i2", copy=False)
+                for part in on.blocks(block.shape[1], step_bytes)
+            ]
+        )
 
-    return device.map(of_block, device.blocks(velocity.shape[1], 2 * velocity[:, 0].nbytes))
+    return chain.from_iterable(device.map(of_block, device.blocks(velocity.shape[1], step_bytes)))
+
+
+def _counts(
+    device: Device, velocity: NDArray[Any], zeros: NDArray[Any], gain: NDArray[Any]
+) -> NDArray[np.int16]:
+    if device.has_loops(velocity.dtype):
+        return compiled.quantise(velocity, zeros, gain)
+    xp = device.xp
+    counts = xp.empty((*velocity.shape[1:], len(velocity)), dtype=np.int16)
+    for index, component in enumerate(velocity):
+        scaled = device.put(component) - device.put(zeros[index])
+        scaled *= float(gain[index])
+        counts[..., index] = xp.rint(scaled, out=scaled)
+    return device.get(counts)

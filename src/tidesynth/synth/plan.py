@@ -23,6 +23,7 @@ from tidesynth.synth.coupling import couplings, synthesis_lattice
 from tidesynth.synth.field import Field
 from tidesynth.synth.memory import check_memory, memory_needed
 from tidesynth.synth.mixing import Mixing
+from tidesynth.synth.recipe import make_recipe
 from tidesynth.synth.sea import Sea
 from tidesynth.synth.summary import Repair, Summary, summarise
 from tidesynth.synth.target import Target
@@ -43,16 +44,12 @@ class Plan:
     def __init__(self, case: Case, device: Device, factor_memory: int) -> None:
         check_memory(case, device)
         self.case = case
-        self._device = device
         self._lattice = synthesis_lattice(case)
-        target = Target(case)
-        self._recipe = self._make_recipe(target)
-        self._couplings = couplings(target, self._lattice, device)
-        self._constrained = constrained_components(Mixing(target, self._lattice.z), self._lattice)
+        self._target = target = Target(case)
         self._bands = split_into_bands(case.time.frequency.size)
-        self._kept: dict[_Task, list[Factor]] = {}
-        self._room = min(factor_memory, device.resident_bytes) if device.is_gpu else factor_memory
         self._room_lock = threading.Lock()
+        self._move_to(device, factor_memory)
+        self._constrained = constrained_components(Mixing(target, self._lattice.z), self._lattice)
         self.summary: Summary = summarise(
             target,
             device=device.description,
@@ -64,12 +61,42 @@ class Plan:
     def sample(self, seed: int | None = None, *, progress: ProgressFn | None = None) -> Field:
         """The field for a seed, by default the case's. ``progress`` is told the share done."""
         seed = self.case.seed if seed is None else _checked_seed(seed)
-        device, lattice = self._device, self._lattice
-        store = self._new_store()
-        tasks = [(c, b) for b in range(len(self._bands)) for c in range(len(self._couplings))]
-        report = progress or (lambda share: None)
+        whole, variance, repairs = self._device.retrying(
+            partial(self._turbulence, seed, progress or (lambda share: None))
+        )
+        if not np.isfinite(variance).all():
+            raise InputError("turbulence: the field is not finite; check sigma and its units")
+        if self.case.waves:
+            lattice = self._lattice
+            Sea(self._target, seed).add_to(whole, lattice.y, lattice.z, self._device.threads)
+        velocity, tower = self._crop(whole)
+        return Field(
+            velocity=velocity,
+            tower=tower,
+            grid=self.case.grid,
+            step=self.case.time.step,
+            speed=self.case.flow.speed,
+            periodic=self.case.time.periodic,
+            case=self.case.model_copy(update={"seed": seed}),
+            seed=seed,
+            summary=self.summary.realised(seed, variance[:, *self._grid_nodes], repairs),
+        )
 
-        repairs = []
+    def _move_to(self, device: Device, factor_memory: int) -> None:
+        self._device = device
+        self._kept: dict[_Task, list[Factor]] = {}
+        self._room = min(factor_memory, device.resident_bytes) if device.is_gpu else factor_memory
+        self._recipe = make_recipe(self._target, self._lattice.z, device)
+        self._couplings = couplings(self._target, self._lattice, device)
+
+    def _turbulence(
+        self, seed: int, report: ProgressFn, device: Device
+    ) -> tuple[NDArray[Any], NDArray[Any], list[Repair]]:
+        """The velocity on the lattice, its variance (component, z, y), and the repairs made."""
+        if device is not self._device:
+            self._move_to(device, factor_memory=0)
+        lattice, store, repairs = self._lattice, self._new_store(), []
+        tasks = [(c, b) for b in range(len(self._bands)) for c in range(len(self._couplings))]
         for done, found in enumerate(device.map(partial(self._fill, store, seed), tasks), 1):
             repairs += found
             report(0.5 * done / len(tasks))
@@ -84,48 +111,7 @@ class Plan:
         for done, part in enumerate(device.map(partial(recipe.finish, device, store), patches)):
             variance[patches[done]] = part
             report(0.5 + 0.5 * (done + 1) / len(patches))
-        if not np.isfinite(variance).all():
-            raise InputError("turbulence: the field is not finite; check sigma and its units")
-
-        whole = device.get(store)[:, : self.case.time.steps]
-        if self.case.waves:
-            Sea(Target(self.case), seed).add_to(whole, lattice.y, lattice.z, device.threads)
-        velocity, tower = self._crop(whole)
-        return Field(
-            velocity=velocity,
-            tower=tower,
-            grid=self.case.grid,
-            step=self.case.time.step,
-            speed=self.case.flow.speed,
-            periodic=self.case.time.periodic,
-            case=self.case.model_copy(update={"seed": seed}),
-            seed=seed,
-            summary=self.summary.realised(seed, variance[:, *self._grid_nodes], repairs),
-        )
-
-    def _make_recipe(self, target: Target) -> Recipe:
-        clock, z = self.case.time, self._lattice.z
-        put = partial(self._device.put, dtype=self.case.synthesis.precision)
-        shape = (3, z.size, 1, coefficient_rows(clock.synthesised_steps) // 2, 2)
-        amplitude = np.zeros(shape, dtype=self.case.synthesis.precision)
-        for index, name in enumerate(COMPONENTS):
-            power = target.synthesised_spectrum(name, z) * (clock.frequency_step / 2)
-            amplitude[index, :, 0, 1 : power.shape[1] + 1] = (
-                clock.synthesised_steps * np.sqrt(power)[..., None]
-            )
-        shares = np.moveaxis(Mixing(target, z).shares, 0, 2)
-        sigma = np.array([target.sigma(name, z) for name in COMPONENTS])
-        turned = target.upflow(z).any() or target.direction(z).any()
-        rotation = np.moveaxis(target.rotation(z), 0, 2)
-        return Recipe(
-            synthesised_steps=clock.synthesised_steps,
-            steps=clock.steps,
-            amplitude=put(amplitude.reshape(3, z.size, 1, -1)),
-            shares=put(shares[..., None, None]) if shares[np.tril_indices(3, -1)].any() else None,
-            exact_sigma=put(sigma[..., None]) if self.case.turbulence.scaling == "exact" else None,
-            mean_speed=put(target.mean_speed(z)[:, None, None]),
-            rotation=put(rotation[..., None, None]) if turned else None,
-        )
+        return device.get(store)[:, : self.case.time.steps], variance, repairs
 
     def _scaled_at_hub(self, recipe: Recipe, store: Array) -> Recipe:
         """With the factors that give the node nearest the hub its exact sigmas."""

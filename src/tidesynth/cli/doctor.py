@@ -1,0 +1,81 @@
+"""``tidesynth doctor``."""
+
+import platform
+import sys
+from collections.abc import Iterator
+from importlib import metadata
+from typing import TYPE_CHECKING
+
+import typer
+
+from tidesynth._version import __version__
+from tidesynth.cli.terminal import FAILED, DeviceOption, ThreadsOption, bad_input_exits
+from tidesynth.reporting.plain import labelled
+
+if TYPE_CHECKING:
+    from tidesynth.kernels.device import Device
+
+_LIBRARIES = ("numpy", "scipy", "pydantic", "typer", "zarr", "xarray", "netCDF4", "matplotlib")
+_EXTRAS = ("mhkit", "distributed", "dask-jobqueue", "cupy-cuda12x", "cupy-cuda13x")
+
+
+def doctor(device: DeviceOption = "auto", threads: ThreadsOption = None) -> None:
+    """Report versions, threads and devices, and prove each solver on each device."""
+    from tidesynth.machine import select_device
+    from tidesynth.validation.devices import TOLERANCE, compare, trial_cases
+
+    with bad_input_exits():
+        cpu, chosen = select_device("cpu", threads), select_device(device, threads)
+        for label, text in _facts(cpu, chosen):
+            typer.echo(labelled(label, text))
+        devices = {"cpu": cpu} | ({"gpu": chosen} if chosen.is_gpu else {})
+        headings = "".join(f"{name + ', s':>10}{'error, m/s':>12}" for name in devices)
+        typer.echo(f"\n{'Solver':<10}{'Field':<16}{headings}")
+        problems = []
+        for solver, case in trial_cases():
+            trials = dict(zip(devices, compare(case, list(devices.values())), strict=True))
+            size = f"{case.grid.ny} x {case.grid.nz} x {case.time.steps}"
+            cells = "".join(f"{t.seconds:>10.2f}{t.difference:>12.1e}" for t in trials.values())
+            typer.echo(f"{solver:<10}{size:<16}{cells}")
+            problems += [
+                f"{solver} on the {name}: {trial.problem}"
+                for name, trial in trials.items()
+                if trial.problem
+            ]
+    typer.echo()
+    for problem in problems:
+        typer.echo(labelled("Failed", problem))
+    if problems:
+        typer.echo(labelled("Remedy", "Do not use a device that failed, and report this output"))
+        raise typer.Exit(FAILED)
+    where = " and the ".join(devices)
+    verdict = f"Fields on the {where} are within {TOLERANCE:g} m/s of plain NumPy's"
+    typer.echo(labelled("Passed", verdict))
+
+
+def _facts(cpu: "Device", chosen: "Device") -> Iterator[tuple[str, str]]:
+    from threadpoolctl import threadpool_info
+
+    from tidesynth.kernels.device import cuda_versions
+    from tidesynth.machine import allotted_threads, available_memory, format_bytes
+
+    yield "tidesynth", __version__
+    yield "Python", f"{platform.python_version()} on {platform.platform()}, at {sys.executable}"
+    yield "Libraries", ", ".join(map(_version, _LIBRARIES))
+    yield "Extras", ", ".join(map(_version, _EXTRAS))
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    yield "BLAS", ", ".join(f"{p['internal_api']} {p['version']}" for p in pools) or "the system's"
+    yield "Threads", f"{cpu.threads} in use, of {allotted_threads()} allotted"
+    yield "Memory", f"{format_bytes(available_memory())} available"
+    slower = "not built, so NumPy does their work more slowly; install again with GCC or Clang"
+    yield "CPU loops", "compiled" if cpu.has_loops("float32") else slower
+    yield "Device", chosen.description
+    if chosen.is_gpu:
+        yield "CUDA", cuda_versions(chosen)
+
+
+def _version(package: str) -> str:
+    try:
+        return f"{package} {metadata.version(package)}"
+    except metadata.PackageNotFoundError:
+        return f"no {package}"

@@ -1,0 +1,81 @@
+"""Proving a device: every solver on it, against plain NumPy on the CPU."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tidesynth.kernels.device import Device
+from tidesynth.kernels.quantise import quantise
+from tidesynth.synth.case import COMPONENTS, Case
+from tidesynth.synth.plan import Plan
+
+TOLERANCE = 2e-5
+"""In m/s: some eighty float32 steps at 3 m/s, and under a ten-thousandth of the trials' sigma."""
+
+_IEC = {"model": "iec", "decay": 8.8, "length_scale": 30}
+# Nodes a side, seconds, coherence and other keys. Together they reach every CUDA library in use.
+_TRIALS: dict[str, tuple[int, float, dict[str, Any], dict[str, Any]]] = {
+    "plane": (31, 600, _IEC, {}),
+    "ring": (31, 60, _IEC | {"speed": "local"}, {"flow.yaw": 10, "turbulence.stress_uw": -0.01}),
+    "dense": (11, 60, _IEC, {"synthesis.solver": "dense", "turbulence.scaling": "exact"}),
+    "repair": (
+        11,
+        60,
+        {"model": "von-karman", "length_y": 10, "length_z": 2, "speed": "local"},
+        {"time.periodic": False},
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """One field made on one device."""
+
+    seconds: float = np.nan
+    difference: float = np.nan
+    """The largest, in m/s, from plain NumPy's field."""
+    problem: str = ""
+
+
+def trial_cases() -> Iterator[tuple[str, Case]]:
+    for name, (side, duration, coherence, changes) in _TRIALS.items():
+        part = {"sigma": 0.25, "length_scale": 10, "spectrum": "von-karman", "coherence": coherence}
+        keys = {
+            "grid": {"ny": side, "nz": side, "width": 24, "height": 24, "hub_height": 20},
+            "time": {"duration": duration, "step": 0.1},
+            "flow": {"speed": 2.5, "profile": {"model": "power", "exponent": 0.2}},
+            "turbulence": dict.fromkeys(COMPONENTS, part),
+        }
+        yield name, Case.from_dict(keys).updated(changes)
+
+
+def compare(case: Case, devices: list[Device]) -> list[Trial]:
+    """A trial on each device. Times leave out loading libraries and compiling GPU kernels."""
+    plain = Device(threads=devices[0].threads, compiled=False)
+    expected = Plan(case, plain, factor_memory=0).sample().velocity
+    counts, trials = _counts(plain, expected), []
+    for device in devices:
+        try:
+            if device.is_gpu:
+                Plan(case, device, factor_memory=0).sample()
+            start = time.perf_counter()
+            velocity = Plan(case, device, factor_memory=0).sample().velocity
+            trial = Trial(
+                seconds=time.perf_counter() - start,
+                difference=float(np.abs(velocity - expected).max()),
+            )
+            if not trial.difference <= TOLERANCE:
+                trial = replace(trial, problem=f"the field is {trial.difference:.2g} m/s out")
+            elif not np.array_equal(_counts(device, expected), counts):
+                trial = replace(trial, problem="quantising gives other counts")
+        except Exception as error:  # whatever CUDA raises is the finding
+            trial = Trial(problem=f"{type(error).__name__}: {error}")
+        trials.append(trial)
+    return trials
+
+
+def _counts(device: Device, velocity: Any) -> Any:
+    return np.concatenate(list(quantise(device, velocity, np.zeros(3), np.full(3, 4000.0))))

@@ -1,0 +1,64 @@
+import re
+import sys
+
+import numpy as np
+import pytest
+
+from tidesynth.kernels import compiled
+from tidesynth.validation import devices
+
+
+@pytest.fixture(autouse=True)
+def small_trials(monkeypatch):
+    trials = {name: (6, 20, *rest) for name, (_, _, *rest) in devices._TRIALS.items()}
+    monkeypatch.setattr(devices, "_TRIALS", trials)
+
+
+def rows(result):
+    return {
+        line.split()[0]: line.split()[6:] for line in result.output.splitlines() if " x " in line
+    }
+
+
+def test_without_a_gpu_it_reports_and_proves_the_cpu(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    result = cli("doctor", "--threads", "3")
+    assert result.exit_code == 0
+    for fact in (f"numpy {np.__version__}", "3 in use", "CuPy is not installed", "Passed"):
+        assert fact in result.output
+    assert [len(cells) for cells in rows(result).values()] == [2] * 4
+    assert cli("doctor", "--device", "gpu").exit_code == 2
+
+
+def test_on_a_gpu_it_times_and_compares_every_solver(cli, gpu):
+    result = cli("doctor")
+    assert result.exit_code == 0 and re.search(r"driver \d+\.\d", result.output)
+    assert list(rows(result)) == ["plane", "ring", "dense", "repair"]
+    assert all(float(cells[3]) < gpu for cells in rows(result).values())
+
+
+def test_the_trials_use_the_solvers_that_they_are_named_for():
+    from tidesynth import generate
+
+    for name, case in devices.trial_cases():
+        summary = generate(case, device="cpu").summary
+        assert set(summary.solvers.values()) == {name.replace("repair", "ring")}
+        assert bool(summary.repairs) == (name == "repair")
+
+
+def test_a_gpu_that_is_slightly_wrong_or_raises_fails(cli, stand_in):
+    cupy = stand_in()
+    right = cupy.fft.irfft
+    cupy.fft.irfft = lambda *args, **keys: right(*args, **keys) * 1.001
+    cupy.linalg.eigh = lambda stack: 1 / 0
+    result = cli("doctor")
+    assert result.exit_code == 1 and "Passed" not in result.output
+    assert "plane on the gpu: the field is" in result.output
+    assert "repair on the gpu: ZeroDivisionError" in result.output
+    assert "on the cpu" not in result.output
+
+
+def test_it_says_when_the_loops_were_not_built(cli, monkeypatch):
+    monkeypatch.setattr(compiled, "library", lambda: None)
+    result = cli("doctor", "--device", "cpu")
+    assert result.exit_code == 0 and "not built" in result.output
