@@ -43,7 +43,11 @@ class StandIn:
             runtimeGetVersion=12090,
         )
         self.cuda = SimpleNamespace(runtime=runtime)
-        pool = self._space("cuda.MemoryPool", free_bytes=0, free_all_blocks=None)
+        pool = self._space("cuda.MemoryPool", free_all_blocks=None)
+        pinned = self._space("cuda.PinnedMemoryPool", free_all_blocks=None)
+        self.get_default_pinned_memory_pool = self.function(
+            "get_default_pinned_memory_pool", lambda: pinned
+        )
         self.get_default_memory_pool = self.function("get_default_memory_pool", lambda: pool)
 
     def _space(self, prefix, **answers):

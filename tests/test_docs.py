@@ -1,29 +1,94 @@
 """The manual's examples run, each page in a folder that starts with the template case."""
 
 import re
+import runpy
 import shlex
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from tidesynth import generate, load_case, write_field
+from tidesynth.synth.keys import dotted_keys
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.M | re.S)
 
 
+def write_the_readers_own_data(cli):
+    rows = [f"{z},{2.5 * (z / 18) ** 0.2},0.25,30" for z in (5, 15, 25, 35)]
+    Path("site.csv").write_text("\n".join(["z,mean,sigma_u,length_u", *rows]))
+    rows = [f"{tide},{row}" for tide in ("flood", "ebb") for row in rows]
+    Path("tides.csv").write_text("\n".join(["tide,z,mean,sigma_u,length_u", *rows]))
+    assert cli("fit", "tides.csv", "-o", "site.toml").exit_code == 0
+    velocity = np.random.default_rng(1).normal([2.5, 0, 0], 0.1, (1400, 3))
+    table = np.column_stack([np.arange(1400), velocity])
+    np.savetxt("adv.csv", table, delimiter=",", header="time,u,v,w", comments="")
+
+
+def run_toml(code, cli):
+    """A block is a study, a whole case, or a change to the template."""
+    write_the_readers_own_data(cli)
+    Path("block.toml").write_text(code)
+    keys = tomllib.loads(code)
+    if "base" in keys:
+        Path("case.toml").write_text(BLOCK.search((ROOT / "docs/site.md").read_text("utf-8"))[2])
+        result = cli("batch", "block.toml", "--dry-run")
+        assert result.exit_code == 0, result.output
+        return
+    changes = dict(dotted_keys(keys))
+    if "turbulence.tke.p" in changes:
+        changes |= {f"turbulence.{name}.intensity": None for name in "uvw"}
+    elif "turbulence.u.sigma.z" in changes:
+        changes = {f"turbulence.u.{key}": value for key, value in keys["turbulence"]["u"].items()}
+    case = load_case("block.toml") if "grid" in keys else load_case("case.toml", changes)
+    assert generate(case.updated({"time.duration": 10})).u.std() > 0
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, cli):
-    text = page.read_text(encoding="utf-8")
+def test_examples_run(page, cli):
     assert cli("init").exit_code == 0
-    for language, code in BLOCK.findall(text):
+    for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python":
             exec(code, {})
         elif language == "toml":
-            tomllib.loads(code)
+            run_toml(code, cli)
         else:
             for line in re.findall(r"^tidesynth (.*)", code.replace("\\\n", " "), re.M):
                 result = cli(*shlex.split(line, comments=True))
                 assert result.exit_code == 0, (line, result.output)
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+
+
+def test_links_lead_to_pages_and_headings_that_exist():
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor else [""]
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
+
+
+def test_the_bladed_checks_answers_follow_from_the_bytes_and_dnvs_formula(cli):
+    text = (ROOT / "docs/bladed.md").read_text(encoding="utf-8")
+    cli("init")
+    exec(next(code for language, code in BLOCK.findall(text) if language == "python"), {})
+    sheet = tomllib.loads(Path("check.bladed.txt").read_text(encoding="utf-8"))
+    # Columns run from right to left, and v counts to the right.
+    delta = np.fromfile("check.bladed.wnd", "<i2", offset=92).reshape(-1, 21, 21, 3)[0] / 1000
+    intensity = [sheet[f"{name}_intensity"] for name in ("longitudinal", "lateral", "vertical")]
+    flow = sheet["mean_speed"] * delta * intensity / 100
+    shear = (np.linspace(8, 32, 21) / sheet["reference_height"]) ** sheet["shear_exponent"]
+    u = flow[..., 0] + sheet["mean_speed"] * shear[:, None]
+    answers = [float(cell) for cell in re.findall(r"\| (2\.\d{3}) \|", text)]
+    np.testing.assert_allclose(u[[10, 10, 10, 15], [10, 15, 5, 10]], answers, atol=6e-4)
+    np.testing.assert_allclose(flow[10, 10, 1:], [-0.15, 0.05], atol=1e-4)
+
+
+def test_the_picture_of_a_field_can_be_drawn_again(case_file, tmp_path, monkeypatch):
+    paths = [str(tmp_path / name) for name in ("field.bts", "field.png")]
+    write_field(generate(load_case(case_file)), paths[0])
+    monkeypatch.setattr("sys.argv", ["plot_field.py", *paths])
+    runpy.run_path(str(ROOT / "examples/plot_field.py"))
+    assert Path(paths[1]).read_bytes().startswith(b"\x89PNG")

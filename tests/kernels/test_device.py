@@ -85,6 +85,14 @@ def test_a_seed_is_one_field_on_the_gpu(name, gpu):
     assert_same(field, reference, gpu)
 
 
+def test_large_matrices_go_to_the_gpu_singly_and_give_the_same_field(gpu, monkeypatch):
+    case = small(CASES["repair"] | {"synthesis.solver": "dense", "time.duration": 20})
+    reference = generate(case, device="cpu")
+    monkeypatch.setattr("tidesynth.kernels.roots._LARGEST_BATCHED", 30)
+    assert reference.summary.repairs
+    assert_same(generate(case, device="gpu"), reference, gpu)
+
+
 def device_work(stand_in, changes, memory=1 << 32):
     """Uploads, downloads (the only synchronisations that the stand-in allows) and launches."""
     cupy = stand_in(memory)
@@ -118,10 +126,11 @@ def test_when_memory_is_taken_meanwhile_the_work_is_retried_in_smaller_blocks(st
     plan, reference = prepare(case, device="gpu"), generate(case, seed=2, device="cpu")
     plan.sample(1)
     cupy.memory = reference.velocity.nbytes * 3 // 4
+    before = cupy.calls["cuda.MemoryPool.free_all_blocks"]
     assert_same(plan.sample(2), reference)
     retries = cupy.calls["cuda.MemoryPool.free_all_blocks"]
     assert_same(plan.sample(2), reference)
-    assert cupy.calls["cuda.MemoryPool.free_all_blocks"] == retries > 0
+    assert cupy.calls["cuda.MemoryPool.free_all_blocks"] == retries > before
 
 
 def test_writing_is_retried_too_and_a_hopeless_gpu_is_an_error(stand_in, cli, case_file, tmp_path):
@@ -130,7 +139,7 @@ def test_writing_is_retried_too_and_a_hopeless_gpu_is_an_error(stand_in, cli, ca
     for device in ("cpu", "gpu"):
         write_field(field, tmp_path / f"{device}.bts", device=device)
     assert (tmp_path / "cpu.bts").read_bytes() == (tmp_path / "gpu.bts").read_bytes()
-    assert cupy.calls["cuda.MemoryPool.free_all_blocks"] > 0
+    assert cupy.calls["cuda.MemoryPool.free_all_blocks"] > 1  # opening the device frees once
     cupy.memory = 16_000
     result = cli("generate", case_file, "--device", "gpu", "-o", "out")
     assert result.exit_code == 2 and "--device cpu" in result.output

@@ -10,7 +10,7 @@ from tidesynth.validation import devices
 
 @pytest.fixture(autouse=True)
 def small_trials(monkeypatch):
-    trials = {name: (6, 20, *rest) for name, (_, _, *rest) in devices._TRIALS.items()}
+    trials = {name: (6, min(time, 20), *rest) for name, (_, time, *rest) in devices._TRIALS.items()}
     monkeypatch.setattr(devices, "_TRIALS", trials)
 
 
@@ -26,14 +26,14 @@ def test_without_a_gpu_it_reports_and_proves_the_cpu(cli, monkeypatch):
     assert result.exit_code == 0
     for fact in (f"numpy {np.__version__}", "3 in use", "CuPy is not installed", "Passed"):
         assert fact in result.output
-    assert [len(cells) for cells in rows(result).values()] == [2] * 4
+    assert [len(cells) for cells in rows(result).values()] == [2] * 5
     assert cli("doctor", "--device", "gpu").exit_code == 2
 
 
 def test_on_a_gpu_it_times_and_compares_every_solver(cli, gpu):
     result = cli("doctor")
     assert result.exit_code == 0 and re.search(r"driver \d+\.\d", result.output)
-    assert list(rows(result)) == ["plane", "ring", "dense", "repair"]
+    assert list(rows(result)) == ["plane", "ring", "dense", "repair", "table"]
     assert all(float(cells[3]) < gpu for cells in rows(result).values())
 
 
@@ -42,7 +42,9 @@ def test_the_trials_use_the_solvers_that_they_are_named_for():
 
     for name, case in devices.trial_cases():
         summary = generate(case, device="cpu").summary
-        assert set(summary.solvers.values()) == {name.replace("repair", "ring")}
+        assert set(summary.solvers.values()) == {
+            {"repair": "ring", "table": "plane"}.get(name, name)
+        }
         assert bool(summary.repairs) == (name == "repair")
 
 

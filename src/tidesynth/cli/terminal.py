@@ -59,10 +59,10 @@ def bad_input_exits() -> Iterator[None]:
         for line in str(error).split("\n"):
             typer.echo(f"Error: {''.join(c if c.isprintable() else '?' for c in line)}", err=True)
         raise typer.Exit(BAD_INPUT) from None
-    except MemoryError:
-        typer.echo(
-            "Error: out of memory; use fewer points, steps or threads, or --device cpu", err=True
-        )
+    except MemoryError as error:
+        cause = f" ({error})" if str(error) else ""
+        remedy = "use fewer points, steps or threads, or --device cpu"
+        typer.echo(f"Error: out of memory{cause}; {remedy}", err=True)
         raise typer.Exit(BAD_INPUT) from None
 
 

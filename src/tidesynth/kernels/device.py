@@ -23,10 +23,18 @@ _Result = TypeVar("_Result")
 _CPU_BLOCK_BYTES = 8 << 20
 # A block's temporaries, FFT plans and a resident field share what is free.
 _GPU_BLOCK_SHARE = 8
+# A block also passes through pinned host memory, and a larger one would be no faster.
+_LARGEST_GPU_BLOCK = 1 << 29
 # Each retry cuts blocks to a quarter.
 _MOST_RETRIES = 5
 # cuFFT, cuBLAS, cuSOLVER and the runtime allocate outside CuPy's pool, and fail in their own ways.
-_OUT_OF_MEMORY = ("OutOfMemoryError", "ALLOC_FAILED", "MemoryAllocation", "OUT_OF_MEMORY")
+_OUT_OF_MEMORY = (
+    "OutOfMemoryError",
+    "ALLOC_FAILED",
+    "MemoryAllocation",
+    "OUT_OF_MEMORY",
+    "CUFFT_INTERNAL_ERROR",
+)
 
 # Finding the loaded libraries takes milliseconds, so do it once.
 _thread_pools = cache(ThreadpoolController)
@@ -86,14 +94,13 @@ class Device:
             try:
                 return work(device)
             except Exception as error:
-                signs = f"{type(error).__name__} {error}"
+                signs = f"{type(error).__name__}: {error}"
                 if not (self.is_gpu and any(sign in signs for sign in _OUT_OF_MEMORY)):
                     raise
             # Only now has the error let go of the arrays in its traceback.
-            self.xp.fft.config.get_plan_cache().clear()
-            self.xp.get_default_memory_pool().free_all_blocks()
+            _release(self.xp)
             device = replace(device, block_bytes=device.block_bytes // 4, resident_bytes=0)
-        raise MemoryError("the GPU is out of memory")
+        raise MemoryError(f"on the GPU, {signs}")
 
     def map(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
         """Results in order, made by this device's threads with BLAS held to one thread each.
@@ -141,6 +148,13 @@ def cuda_versions(device: Device) -> str:
     return ", ".join(f"{name} {n // 1000}.{n % 1000 // 10}" for name, n in numbers.items())
 
 
+def _release(cupy: Any) -> None:
+    """Give back what CuPy holds but is not using."""
+    cupy.fft.config.get_plan_cache().clear()
+    cupy.get_default_memory_pool().free_all_blocks()
+    cupy.get_default_pinned_memory_pool().free_all_blocks()
+
+
 def _open_gpu(threads: int) -> Device:
     try:
         cupy = import_module("cupy")
@@ -149,7 +163,9 @@ def _open_gpu(threads: int) -> Device:
         # cuFFT, cuSOLVER, cuBLAS and the compiler load on first use; a device count proves none.
         probe = cupy.linalg.cholesky(cupy.ones((2, 1, 1)))
         cupy.asnumpy(cupy.fft.irfft(probe @ probe + 0j, n=2))
-        free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+        cupy.asnumpy((cupy.ones((2, 256)) > 0).all(axis=1))  # long reductions compile CUB
+        _release(cupy)
+        free = cupy.cuda.runtime.memGetInfo()[0]
         card = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["name"].decode()
     except Exception as error:  # a broken CUDA install can raise nearly anything
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
@@ -159,7 +175,7 @@ def _open_gpu(threads: int) -> Device:
     return Device(
         xp=cupy,
         threads=threads,
-        block_bytes=free // _GPU_BLOCK_SHARE,
+        block_bytes=min(free // _GPU_BLOCK_SHARE, _LARGEST_GPU_BLOCK),
         resident_bytes=free // 4,
         description=f"gpu, {card}, CuPy {cupy.__version__}, {free / 1e9:.1f} GB free",
     )

@@ -15,6 +15,8 @@ NUGGET = 1e-6
 
 # Fixed, so that a frequency's result does not depend on its neighbours in the stack.
 _REPAIR_STEPS = 6
+# CuPy sends any stack to cuSOLVER's routines for small matrices, even a stack of one.
+_LARGEST_BATCHED = 512
 
 
 def cholesky(device: Device, blocks: Array) -> tuple[Array, NDArray[np.bool_]]:
@@ -41,13 +43,29 @@ def cholesky(device: Device, blocks: Array) -> tuple[Array, NDArray[np.bool_]]:
 def _checked_cholesky(device: Device, blocks: Array) -> tuple[Array, NDArray[np.bool_]]:
     """CuPy returns a half-finished factor without complaint, so test what it returns."""
     xp = device.xp
-    lower = xp.linalg.cholesky(blocks)
+    lower = (
+        xp.stack([xp.linalg.cholesky(each) for each in _matrices(blocks)]).reshape(blocks.shape)
+        if blocks.shape[-1] > _LARGEST_BATCHED
+        else xp.linalg.cholesky(blocks)
+    )
     wanted = xp.diagonal(blocks, axis1=2, axis2=3)
     rebuilt = (lower * lower).sum(axis=3)
     sound = (xp.abs(rebuilt - wanted) <= 1e-10 * wanted) & (
         xp.diagonal(lower, axis1=2, axis2=3) > 0
     )
     return lower, device.get(sound.all(axis=(1, 2)))
+
+
+def _matrices(blocks: Array) -> list[Array]:
+    return [blocks[index] for index in np.ndindex(blocks.shape[:2])]
+
+
+def _eigh(device: Device, blocks: Array) -> tuple[Array, Array]:
+    xp = device.xp
+    if not device.is_gpu or blocks.shape[-1] <= _LARGEST_BATCHED:
+        return xp.linalg.eigh(blocks)
+    values, vectors = zip(*map(xp.linalg.eigh, _matrices(blocks)), strict=True)
+    return xp.stack(values).reshape(blocks.shape[:3]), xp.stack(vectors).reshape(blocks.shape)
 
 
 def nearest_valid_roots(device: Device, blocks: Array, weights: Array) -> Array:
@@ -65,7 +83,7 @@ def nearest_valid_roots(device: Device, blocks: Array, weights: Array) -> Array:
         if size == 1:
             values, vectors = shifted[..., 0], xp.ones_like(shifted)
         else:
-            values, vectors = xp.linalg.eigh(shifted)
+            values, vectors = _eigh(device, shifted)
         values = xp.maximum(values, 0.0)[:, :, None, :]
         squares = vectors * vectors
         diagonal = ((squares * values).sum(axis=3) * weights).sum(axis=1)

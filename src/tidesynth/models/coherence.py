@@ -45,7 +45,7 @@ class PointPair:
 
     @property
     def distance(self) -> Floats:
-        return np.hypot(self.dy, self.dz)
+        return np.sqrt(self.dy * self.dy + self.dz * self.dz)  # hypot is several times slower
 
 
 class Coherence(ABC):
@@ -104,8 +104,10 @@ class IECCoherence(_BuiltIn):
     speed: Annotated[Literal["hub", "local"], AnyCase] = "hub"
 
     def root(self, frequency: Floats, pair: PointPair) -> Floats:
-        wavenumber = np.hypot(frequency / pair.speed, 0.12 / max(self.length_scale, _TINY))
-        return _fade(self.decay * pair.distance * wavenumber)
+        offset = 0.12 / max(self.length_scale, _TINY)
+        return _fade(
+            self.decay * pair.distance * np.sqrt((frequency / pair.speed) ** 2 + offset**2)
+        )
 
 
 class GeneralCoherence(_BuiltIn):
@@ -127,7 +129,7 @@ class GeneralCoherence(_BuiltIn):
     def root(self, frequency: Floats, pair: PointPair) -> Floats:
         r = pair.distance
         reach = self.decay * r * (r / np.maximum(pair.z, _TINY)) ** self.exponent
-        return _fade(reach * np.hypot(frequency / pair.speed, self.offset))
+        return _fade(reach * np.sqrt((frequency / pair.speed) ** 2 + self.offset**2))
 
 
 class VonKarmanCoherence(_BuiltIn):

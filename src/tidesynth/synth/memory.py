@@ -31,9 +31,12 @@ def memory_needed(case: Case, device: Device, copies: int = 0) -> int:
     if may_fall_back and lattice.ny * lattice.nz <= LARGEST_DENSE_FALLBACK:
         methods.add("dense")
     factorising = max(working_bytes(method, lattice.ny, lattice.nz) for method in methods)
-    each_thread = max(factorising, _PATCH_BYTES * rows * size, 4 * Device().block_bytes)
+    each_thread = max(factorising, _PATCH_BYTES * rows * size, 3 * Device().block_bytes)
     fields = store + copy * max(copies, case.synthesis.tower)
-    return _BASE_BYTES + fields + _SPECTRA_BYTES * rows * lattice.nz + device.threads * each_thread
+    # A block on its way to or from a GPU is copied, and pinned in a power of two of bytes.
+    transfers = 2 * min(device.block_bytes, store) if device.is_gpu else 0
+    spectra = _SPECTRA_BYTES * rows * lattice.nz
+    return _BASE_BYTES + fields + spectra + transfers + device.threads * each_thread
 
 
 def check_memory(case: Case, device: Device, copies: int = 0) -> None:

@@ -20,12 +20,18 @@ _IEC = {"model": "iec", "decay": 8.8, "length_scale": 30}
 _TRIALS: dict[str, tuple[int, float, dict[str, Any], dict[str, Any]]] = {
     "plane": (31, 600, _IEC, {}),
     "ring": (31, 60, _IEC | {"speed": "local"}, {"flow.yaw": 10, "turbulence.stress_uw": -0.01}),
-    "dense": (11, 60, _IEC, {"synthesis.solver": "dense", "turbulence.scaling": "exact"}),
+    "dense": (23, 4, _IEC, {"synthesis.solver": "dense", "turbulence.scaling": "exact"}),
     "repair": (
-        11,
-        60,
+        5,
+        10,
         {"model": "von-karman", "length_y": 10, "length_z": 2, "speed": "local"},
-        {"time.periodic": False},
+        {"grid.nz": 35, "time.periodic": False},  # cuSOLVER changes method above order 32
+    ),
+    "table": (
+        11,
+        60.1,
+        {"model": "table", "reduced_frequency": [0.1], "value": [0.5]},
+        {"synthesis.precision": "float64"},
     ),
 }
 
@@ -59,13 +65,15 @@ def compare(case: Case, devices: list[Device]) -> list[Trial]:
     counts, trials = _counts(plain, expected), []
     for device in devices:
         try:
+            fields = []
             if device.is_gpu:
-                Plan(case, device, factor_memory=0).sample()
+                # As for a field too large for the card. This run also compiles the kernels.
+                fields = [Plan(case, replace(device, resident_bytes=0), 0).sample().velocity]
             start = time.perf_counter()
-            velocity = Plan(case, device, factor_memory=0).sample().velocity
+            fields.append(Plan(case, device, factor_memory=0).sample().velocity)
             trial = Trial(
                 seconds=time.perf_counter() - start,
-                difference=float(np.abs(velocity - expected).max()),
+                difference=float(np.max([np.abs(each - expected).max() for each in fields])),
             )
             if not trial.difference <= TOLERANCE:
                 trial = replace(trial, problem=f"the field is {trial.difference:.2g} m/s out")
