@@ -66,12 +66,7 @@ def convert(
                 raise InputError(
                     f"{source}: holds no case; convert it to another kind of field instead"
                 )
-            if target.exists() and not overwrite:
-                raise InputError(
-                    f"{target}: already exists, and may have been edited; choose another name, or "
-                    "--overwrite"
-                )
-            with staged(target) as staging:
+            with staged(target, replace=overwrite) as staging:
                 staging.write_text(target, case_text(case))
             paths, warnings = [target], list(case.warnings)
         else:

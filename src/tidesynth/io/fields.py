@@ -93,11 +93,9 @@ def write_formats(
             f"{folder / stem}: not written: velocity has shape {field.velocity.shape}, and its "
             f"grid needs (3, steps, {field.grid.nz}, {field.grid.ny})"
         )
-    with staged(folder / stem) as staging:
+    with staged(folder / stem, replace) as staging:
         for name in formats:
             FORMATS[name].write(field, folder / (stem + FORMATS[name].suffix), staging, device)
-        if not replace and (taken := [path for path in staging.paths if path.exists()]):
-            raise InputError(f"{taken[0]}: already exists; choose another name, or --overwrite")
     return staging.paths
 
 

@@ -20,13 +20,19 @@ class DiskFull(InputError):
 class Staging:
     """Hands out temporary paths beside the final ones; see :func:`staged`."""
 
-    def __init__(self) -> None:
+    def __init__(self, replace: bool = True) -> None:
+        self._replace = replace
         self._temporary: dict[Path, Path] = {}
         self._retired: list[Path] = []
 
     @property
     def paths(self) -> list[Path]:
         return list(self._temporary)
+
+    @property
+    def affected(self) -> list[Path]:
+        """Every path that a commit would write or remove."""
+        return [*self._temporary, *self._retired]
 
     def path_for(self, final: Path) -> Path:
         """Where to write the file or Zarr store that will become ``final``."""
@@ -47,6 +53,8 @@ class Staging:
         self._retired.append(final)
 
     def commit(self) -> None:
+        if not self._replace and (taken := [path for path in self.affected if path.exists()]):
+            raise InputError(f"{taken[0]}: already exists; choose another name, or --overwrite")
         for stale in self._retired:
             if stale.exists():
                 # Renamed first, since a folder is not removed in one step.
@@ -66,9 +74,12 @@ class Staging:
 
 
 @contextmanager
-def staged(destination: Path) -> Iterator[Staging]:
-    """Rename everything written into place at the end, or nothing if anything fails."""
-    staging = Staging()
+def staged(destination: Path, replace: bool = True) -> Iterator[Staging]:
+    """Rename everything written into place at the end, or nothing if anything fails.
+
+    Without ``replace``, it is a failure to replace or retire a file that exists.
+    """
+    staging = Staging(replace)
     try:
         yield staging
         staging.commit()

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from cases import assert_mean
+from cases import assert_mean, small
 from decks import PROFILES, deck
 
-from tidesynth import InputError, generate, load_case, prepare, read_field, validate
+from tidesynth import InputError, generate, load_case, prepare, read_field, validate, write_field
 
 SAMPLES = """ieckai iecvkm usrvkm tidal_h2l usrinp clockwise_false nonperiodic even_grid tower
 tall_grid angles_hawc river"""
@@ -301,3 +301,15 @@ def test_convert_moves_a_field_through_every_format(cli, save):
         cli("convert", "d.inp", "d.toml").exit_code == 0
         and cli("convert", "d.inp", "d.toml").exit_code == 2
     )
+
+
+def test_convert_removes_a_stale_scaling_file_only_with_overwrite(cli, tmp_path):
+    # A field that does not wrap gets no .ipt, so one of that name would be stale.
+    write_field(generate(small({"time.periodic": False})), tmp_path / "a.zarr")
+    (scaling := tmp_path / "b.bladed.ipt").write_text("mine")
+    result = cli("convert", "a.zarr", "b.bladed.wnd")
+    assert result.exit_code == 2 and "b.bladed.ipt: already exists" in result.stderr
+    assert scaling.read_text() == "mine"
+    assert {path.name for path in tmp_path.iterdir()} == {"a.zarr", "b.bladed.ipt"}
+    assert cli("convert", "a.zarr", "b.bladed.wnd", "--overwrite").exit_code == 0
+    assert not scaling.exists()
