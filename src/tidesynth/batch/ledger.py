@@ -25,6 +25,7 @@ MANIFEST_VERSION = 1
 MANIFEST, SUMMARY = "manifest.json", "summary.csv"
 
 CASE_HEADING = "# Written by tidesynth batch, which replaces it.\n"
+_FOREIGN = "is there already, but no batch wrote it"
 
 Receipt = dict[str, Any]
 
@@ -88,19 +89,18 @@ class Ledger:
         # Beside receipts the lists are ours, even if a spreadsheet has saved them since.
         if not self.receipts_folder.exists():
             openings[self.folder / SUMMARY] = "case,number,seed"
-            openings[self.folder / MANIFEST] = '{"format_version":1,"fields":'
+            openings[self.folder / MANIFEST] = f'{{"format_version":{MANIFEST_VERSION},"fields":'
         for path, opening in openings.items():
             with suppress(OSError), path.open(encoding="utf-8", errors="replace") as file:
                 if not "".join(file.read(200).split()).startswith("".join(opening.split())):
                     raise InputError(
-                        f"{path} is there already, but no batch wrote it; move it, or choose "
-                        "another folder with -o"
+                        f"{path} {_FOREIGN}; move it, or choose another folder with -o"
                     )
 
     def check_replaceable(self, stem: str, path: Path, overwrite: bool) -> None:
         listed = (self.receipt(stem) or {"files": []})["files"]
         if path.exists() and all(entry["path"] != path.name for entry in listed):
-            self._refuse(overwrite, path.name, "is there already, but no batch wrote it")
+            self._refuse(overwrite, path.name, _FOREIGN)
 
     def missing(self, job: Job, formats: Sequence[str], overwrite: bool) -> list[str]:
         """The formats still to write. Raises rather than trust or replace another's file."""
@@ -111,7 +111,7 @@ class Ledger:
         for name in formats:
             entries = [e for e in receipt["files"] if e["format"] == name] if receipt else []
             if not entries and (self.folder / (main := job.stem + FORMATS[name].suffix)).exists():
-                self._refuse(overwrite, main, "is there already, but no batch wrote it")
+                self._refuse(overwrite, main, _FOREIGN)
             present = [entry for entry in entries if (self.folder / entry["path"]).exists()]
             altered = [entry["path"] for entry in present if not self._is_unaltered(entry)]
             if altered:

@@ -130,7 +130,8 @@ def _variants(study: StudyFile, path: Path, changes: Mapping[str, Any]) -> list[
     source = path.parent / study.base.replace("\\", "/") if isinstance(study.base, str) else path
     base = read_case_keys(source) if isinstance(study.base, str) else study.base
     with about(path):
-        base, axes = apply_changes(base, changes), _axes(study, base, source, changes)
+        base = apply_changes(base, changes)
+        axes = _axes(study, base, source, changes)
         if math.prod(map(len, axes)) > _MOST_CASES:
             raise InputError(f"sweep: the sweeps make over {_MOST_CASES} cases; split the study")
     variants: dict[str, Variant] = {}
@@ -162,7 +163,7 @@ def _axes(
     study: StudyFile, base: Mapping[str, Any], source: Path, changes: Mapping[str, Any]
 ) -> list[list[_Setting]]:
     """Lists of settings, to be crossed. All one-at-a-time sweeps together make one list."""
-    axes = [list(_conditions(study, apply_changes(base, changes), source))]
+    axes = [list(_conditions(study, base, source))]
     singly: list[_Setting] = []
     for number, sweep in enumerate(study.sweep, 1):
         try:

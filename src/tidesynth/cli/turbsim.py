@@ -26,7 +26,8 @@ def turbsim(
     from tidesynth.synth.plan import Plan
 
     with bad_input_exits():
-        deck, case = Deck.read(path), case_from_keys(deck_keys(path), path, {})
+        deck = Deck.read(path)
+        case = case_from_keys(deck_keys(deck), path, {})
         outputs.check_outputs_asked(deck)
         chosen = select_device(device, threads)
         with about(path), progress_bar("Generating") as progress:
@@ -59,9 +60,7 @@ def convert(
         if source.resolve() == target.resolve():
             raise InputError(f"{target}: is the input; choose another name")
         if target.suffix.lower() == ".toml":
-            is_field = source.name.lower().endswith(
-                tuple(kind.suffix for kind in fields.FORMATS.values())
-            )
+            is_field = source.name.lower().endswith(fields.SUFFIXES)
             if (case := fields.read_field(source).case if is_field else load_case(source)) is None:
                 raise InputError(
                     f"{source}: holds no case; convert it to another kind of field instead"

@@ -65,6 +65,14 @@ def stored_grid(path: Path, ny: int, nz: int, dy: float, dz: float, **heights: f
         raise InputError(f"{path}: its header holds no usable grid: {error}") from None
 
 
+def centred_grid(
+    path: Path, ny: int, nz: int, dy: float, dz: float, *, hub_height: float, centre: float
+) -> Grid:
+    """As :func:`stored_grid`, for formats that give the height of the grid's centre."""
+    bottom = centre - (nz - 1) * dz / 2
+    return stored_grid(path, ny, nz, dy, dz, hub_height=hub_height, bottom=bottom)
+
+
 def read_counts(
     path: Path, file: IO[bytes], steps: int, points: int, zero: Any, gain: Any
 ) -> NDArray[np.float32]:

@@ -24,6 +24,7 @@ from tidesynth.kernels.device import Device
 from tidesynth.models import LogProfile, PowerProfile, UniformProfile
 from tidesynth.models._schema import Floats
 from tidesynth.synth.field import Field
+from tidesynth.synth.measured import flow_angles
 from tidesynth.synth.target import Target, rotation_matrix
 
 _INTENSITIES = ("longitudinal_intensity", "lateral_intensity", "vertical_intensity")
@@ -101,15 +102,14 @@ def read(path: Path) -> Field:
             )
             per_cent = [float(sheet[key]) for key in _INTENSITIES]
             hub_height, periodic = float(sheet["reference_height"]), sheet["wrap_around"] is True
-            bottom = sheet["grid_centre_height"] - (header.nz - 1) * header.dz / 2
+            centre = float(sheet["grid_centre_height"])
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"{sheet_path}: is damaged or belongs to another file ({error}); "
                 "use the sheet as it was written"
             ) from None
         binary.require_positive(sheet_path, intensity=min(per_cent), scale=sum(per_cent))
-        sizes = (header.ny, header.nz, header.dy, header.dz)
-        grid = binary.stored_grid(path, *sizes, hub_height=hub_height, bottom=bottom)
+        grid = header.grid(path, hub_height, centre)
         gain = wnd_binary.LEFT_HANDED * wnd_binary.gains(per_cent, header.speed)
         velocity = wnd_binary.read_planes(path, file, header, gain)
     velocity += mean.in_file_axes[:, None].astype(np.float32)
@@ -132,11 +132,11 @@ def _mean_flow(field: Field) -> _MeanFlow:
         speed, direction = target.mean_speed(z), target.direction(z)
         at_hub = float(target.direction(np.array([hub]))[0])
     else:
-        u, v, w = field.velocity.mean(axis=(1, 3), dtype=float)
-        speed = np.sqrt(u**2 + v**2 + w**2)
+        mean = field.velocity.mean(axis=(1, 3), dtype=float)
+        speed, (direction, upflow) = np.linalg.norm(mean, axis=0), flow_angles(mean)
         # Finer angles than these are quantisation noise; what is left stays in the counts.
-        direction = np.degrees(np.arctan2(v, u)).round(2) + 0.0
-        inclination = round(np.interp(hub, z, np.degrees(np.arctan2(w, np.hypot(u, v)))), 2) + 0.0
+        direction = direction.round(2) + 0.0
+        inclination = round(np.interp(hub, z, upflow), 2) + 0.0
         at_hub = float(np.interp(hub, z, direction))
     return _MeanFlow(
         speed=speed, veer=direction - at_hub, direction=at_hub, inclination=inclination

@@ -32,9 +32,10 @@ def read_case_keys(path: Path) -> dict[str, Any]:
     """From TOML, or from a TurbSim deck if the name ends in ``.inp`` or ``.in``."""
     if path.suffix.lower() not in (".inp", ".in"):
         return read_toml(path)
+    from tidesynth.io.turbsim.deck import Deck
     from tidesynth.io.turbsim.translate import deck_keys
 
-    return deck_keys(path)
+    return deck_keys(Deck.read(path))
 
 
 def case_text(case: Case) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from tidesynth.errors import InputError, warn_caller
 from tidesynth.io import bladed, bts, hawc2, wnd, zarr_store
 from tidesynth.io.staging import Staging, staged
+from tidesynth.io.text import reading
 from tidesynth.kernels.device import Device
 from tidesynth.machine import select_device
 from tidesynth.models._schema import suggest
@@ -38,18 +39,15 @@ FORMATS = {
     "hawc2": Format(".hawc", hawc2.write, hawc2.read, 4),
     "zarr": Format(".zarr", zarr_store.write, zarr_store.read, None, holds_tower=True),
 }
+SUFFIXES = tuple(kind.suffix for kind in FORMATS.values())
 
 
 def read_field(path: str | PathLike[str]) -> Field:
     """The total velocity in a ``.bts``, ``.wnd``, ``.bladed.wnd``, ``.hawc`` or ``.zarr``."""
     path = Path(path)
-    try:
+    with reading(path):
         path.stat()
         return FORMATS[format_of(path)].read(path)
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file; check the name and the folder") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def write_field(
@@ -119,7 +117,7 @@ def format_of(path: Path) -> str:
     for name, kind in FORMATS.items():
         if path.name.lower().endswith(kind.suffix):
             return name
-    endings = ", ".join(kind.suffix for kind in FORMATS.values())
+    endings = ", ".join(SUFFIXES)
     raise InputError(f"{path}: is not named like a field; use a name that ends in {endings}")
 
 

@@ -83,8 +83,7 @@ def read(path: Path) -> Field:
     (nx, dx), (ny, dy), (nz, dz) = (numbers(f"box_dim_{name}", 2) for name in COMPONENTS)
     steps, columns, rows = int(nx), int(ny), int(nz)
     binary.require_positive(path, steps=steps, dx=dx, speed=speed)
-    bottom = centre - (rows - 1) * dz / 2
-    grid = binary.stored_grid(path, columns, rows, dy, dz, hub_height=hub_height, bottom=bottom)
+    grid = binary.centred_grid(path, columns, rows, dy, dz, hub_height=hub_height, centre=centre)
 
     boxes = [path.parent / PureWindowsPath(words(f"filename_{c}")).name for c in COMPONENTS]
     for box in boxes:

@@ -12,14 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from tidesynth.errors import InputError
-from tidesynth.io.text import LARGEST_TEXT_BYTES, check_size, read_lines
+from tidesynth.io.text import LARGEST_TEXT_BYTES, check_size, fortran_number, read_lines
 from tidesynth.models._schema import Floats, suggest
 
 # Commas late: in a file with another separator they are decimal marks or part of a title.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _LAST_HEADER_LINE = 200
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]$")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 # A row that starts with a spreadsheet's error, such as #N/A or ####, is data gone wrong.
 _COMMENT = re.compile(r"\s*#(?![A-Z/0#]+[!?]?\s*[,;|\t ]\s*[-+.\d#])")
@@ -133,11 +132,7 @@ class Table:
 
     def number(self, name: str, line: int, cell: str) -> float:
         text = cell.replace("\u2212", "-").removesuffix("%").strip()
-        value = (
-            float(text.lower().replace(",", ".").replace("d", "e"))
-            if _NUMBER.fullmatch(text)
-            else math.nan
-        )
+        value = fortran_number(text.replace(",", "."), limit=math.inf)
         if not math.isfinite(value):
             raise InputError(
                 f"{self.path}: line {line}: {name} is {repr(cell[:40]) if cell else 'empty'}; "

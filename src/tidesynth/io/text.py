@@ -1,7 +1,10 @@
 """Text files as people save them."""
 
 import codecs
+import math
+import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from tidesynth.errors import InputError
@@ -11,6 +14,9 @@ from tidesynth.machine import format_bytes
 LARGEST_TEXT_BYTES = 64_000_000
 _LONGEST_LINE = 100_000
 
+FORTRAN_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
+_NUMBER = re.compile(FORTRAN_NUMBER)
+
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,6 +24,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to read a file into an ``InputError``."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the name and the folder") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def read_text(path: Path) -> str:
@@ -36,7 +53,7 @@ def check_size(path: Path, limit: int) -> None:
 
 def read_lines(path: Path, longest: int = _LONGEST_LINE) -> Iterator[str]:
     """Lines without their ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    try:
+    with reading(path):
         with path.open("rb") as raw:
             encoding = _encoding(raw.read(1 << 20))
         # A wrong guess at the code page can spoil only names and comments, never a number.
@@ -45,10 +62,14 @@ def read_lines(path: Path, longest: int = _LONGEST_LINE) -> Iterator[str]:
                 if "\0" in line or len(line) > longest:
                     raise InputError(f"{path}: is not a text file; save it as plain text in UTF-8")
                 yield line.lstrip("\ufeff").rstrip("\n\x1a")
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file; check the name and the folder") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def fortran_number(text: str, limit: float = 1e39) -> float:
+    """NaN unless it is a number smaller than ``limit``, by default about single precision's."""
+    if not _NUMBER.fullmatch(text):
+        return math.nan
+    value = float(text.lower().replace("d", "e"))
+    return value if abs(value) < limit else math.nan
 
 
 def _encoding(head: bytes) -> str:

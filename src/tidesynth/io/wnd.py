@@ -11,11 +11,9 @@ from tidesynth.errors import InputError
 from tidesynth.io import binary, wnd_binary
 from tidesynth.io.provenance import record_line, split_record
 from tidesynth.io.staging import Staging
-from tidesynth.io.text import read_text
+from tidesynth.io.text import FORTRAN_NUMBER, fortran_number, read_text
 from tidesynth.kernels.device import Device
 from tidesynth.synth.field import Field
-
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +65,7 @@ def read(path: Path) -> Field:
     with path.open("rb") as file:
         header = wnd_binary.read_header(path, file)
         summary = read_sum(path)
-        if abs(summary.speed - header.speed) > 0.1:
+        if not abs(summary.speed - header.speed) <= 0.1:
             raise InputError(
                 f"{path}: its speed is {header.speed:g} m/s but its .sum says {summary.speed:g}; "
                 "use the .sum that was written with it"
@@ -75,9 +73,7 @@ def read(path: Path) -> Field:
         pairs = zip(header.per_cent, summary.per_cent, strict=True)
         per_cent = [stored if stored > 0 else listed for stored, listed in pairs]
         binary.require_positive(path, intensity=min(per_cent), scale=sum(per_cent))
-        bottom = summary.centre_height - (header.nz - 1) * header.dz / 2
-        sizes = (header.ny, header.nz, header.dy, header.dz)
-        grid = binary.stored_grid(path, *sizes, hub_height=summary.hub_height, bottom=bottom)
+        grid = header.grid(path, summary.hub_height, summary.centre_height)
         signs = wnd_binary.LEFT_HANDED if summary.left_handed else 1.0
         gain = signs * wnd_binary.gains(per_cent, header.speed)
         velocity = wnd_binary.read_planes(path, file, header, gain)
@@ -107,26 +103,26 @@ def read_sum(beside: Path) -> SumFile:
             return found
         raise InputError(f"{path}: has no readable '{label}' line; use the .sum as it was written")
 
-    hub = find(rf"^[ \t]*({_NUMBER})[ \t].*(?:HUB HEIGHT|ZHUB)", "Hub height", 0)
-    intensity = rf".*\n.*=[ \t]*({_NUMBER})[ \t]*%"
-    scales = find(rf"UBAR.*=[ \t]*({_NUMBER})\s" + intensity * 3, "UBar' with three 'TI", hub.end())
-    speed, *per_cent = map(_fortran_number, scales.groups())
+    hub = find(rf"^[ \t]*({FORTRAN_NUMBER})[ \t].*(?:HUB HEIGHT|ZHUB)", "Hub height", 0)
+    intensity = rf".*\n.*=[ \t]*({FORTRAN_NUMBER})[ \t]*%"
+    scales = find(
+        rf"UBAR.*=[ \t]*({FORTRAN_NUMBER})\s" + intensity * 3, "UBar' with three 'TI", hub.end()
+    )
+    hub_height, speed, *per_cent = map(fortran_number, (hub[1], *scales.groups()))
     offset, flags = 0.0, ""
     if "HEIGHT OFFSET" in text[scales.end() :]:
-        found = find(rf"HEIGHT OFFSET.*=[ \t]*({_NUMBER})(?!\S)", "Height Offset", scales.end())
-        offset, flags = _fortran_number(found[1]), text[found.end() :]
+        found = find(
+            rf"HEIGHT OFFSET.*=[ \t]*({FORTRAN_NUMBER})(?!\S)", "Height Offset", scales.end()
+        )
+        offset, flags = fortran_number(found[1]), text[found.end() :]
     before_rule, rule, _ = flags.partition("BLADED LEFT-HAND RULE")
     return SumFile(
         clockwise=bool(re.search(r"^\s*\.?[TY].*CLOCKWISE", text[: hub.start()], re.MULTILINE)),
-        hub_height=_fortran_number(hub[1]),
+        hub_height=hub_height,
         speed=speed,
         per_cent=tuple(per_cent),
-        centre_height=_fortran_number(hub[1]) - offset,
+        centre_height=hub_height - offset,
         periodic="PERIODIC" in before_rule,
         left_handed=bool(rule),
         origin=origin,
     )
-
-
-def _fortran_number(text: str) -> float:
-    return float(text.replace("D", "E"))

@@ -19,6 +19,7 @@ from tidesynth.kernels.device import Device
 from tidesynth.kernels.quantise import LARGEST_COUNT, quantise
 from tidesynth.synth.case import COMPONENTS
 from tidesynth.synth.field import Field
+from tidesynth.synth.grid import Grid
 from tidesynth.synth.target import Target
 
 IMPROVED_VON_KARMAN, GENERAL_KAIMAL = 4, 7
@@ -44,6 +45,10 @@ class Header:
     steps: int
     per_cent: tuple[float, ...] = (0.0, 0.0, 0.0)
     """Scale intensities; zero where the layout has none."""
+
+    def grid(self, path: Path, hub_height: float, centre: float) -> Grid:
+        sizes = (self.ny, self.nz, self.dy, self.dz)
+        return binary.centred_grid(path, *sizes, hub_height=hub_height, centre=centre)
 
 
 def scale_intensities(

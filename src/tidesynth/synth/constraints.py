@@ -13,7 +13,7 @@ from tidesynth.kernels.phases import draw_phasors
 from tidesynth.models._schema import Floats
 from tidesynth.synth.case import COMPONENTS
 from tidesynth.synth.coupling import own_coherence
-from tidesynth.synth.measured import Constraint, coefficients, mean_angles
+from tidesynth.synth.measured import Constraint, coefficients, flow_angles
 from tidesynth.synth.mixing import Mixing, sources_of
 from tidesynth.synth.target import Target, rotation_matrix
 
@@ -64,9 +64,13 @@ def flow_aligned(target: Target, constraint: Constraint) -> Floats:
     """The series along the local mean flow, as (component, sample)."""
     velocity = constraint.velocity(target.case.time)
     if constraint.align:
-        direction, upflow = mean_angles(velocity)
-        return rotation_matrix(np.array(direction), upflow).T @ velocity
+        return along_own_mean(velocity)
     return target.rotation(np.array([constraint.z]))[0].T @ velocity
+
+
+def along_own_mean(velocity: Floats) -> Floats:
+    """A series (component, sample), turned so that u lies along its mean."""
+    return rotation_matrix(*flow_angles(velocity.mean(axis=1))).T @ velocity
 
 
 def _phasors(target: Target, constraint: Constraint, number: int) -> Floats:

@@ -84,18 +84,23 @@ class Constraint(Schema):
         return len(getattr(self, self.components[0]))
 
     def covers(self, clock: Clock) -> bool:
-        return self.samples >= round(clock.steps * clock.step / self.step)
+        return self.samples >= samples_in(clock, self.step)
 
     def velocity(self, clock: Clock) -> Floats:
         """(component, sample) over the delivered record, with zeros for what is left out."""
-        count = round(clock.steps * clock.step / self.step)
+        count = samples_in(clock, self.step)
         return np.array([(getattr(self, name) or (0.0,) * count)[:count] for name in "uvw"])
 
 
-def mean_angles(velocity: Floats) -> tuple[float, float]:
-    """The mean flow's direction and upflow in degrees."""
-    u, v, w = velocity.mean(axis=1)
-    return float(np.degrees(np.arctan2(v, u))), float(np.degrees(np.arctan2(w, np.hypot(u, v))))
+def flow_angles(mean: Floats) -> tuple[Floats, Floats]:
+    """The direction and upflow in degrees of mean velocities (component, ...)."""
+    u, v, w = mean
+    return np.degrees(np.arctan2(v, u)), np.degrees(np.arctan2(w, np.hypot(u, v)))
+
+
+def samples_in(clock: Clock, step: float) -> int:
+    """How many samples, ``step`` seconds apart, cover the delivered record."""
+    return round(clock.steps * clock.step / step)
 
 
 def coefficients(velocity: Floats, step: float, clock: Clock) -> Floats:

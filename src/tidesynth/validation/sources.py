@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tidesynth.errors import InputError
-from tidesynth.io.fields import FORMATS, read_field
+from tidesynth.io.fields import SUFFIXES, read_field
 from tidesynth.synth.field import Field
 
 Source = Field | str | PathLike[str]
@@ -32,15 +32,14 @@ def named_fields(sources: Source | Iterable[Source]) -> Iterator[tuple[str, Fiel
 
 
 def field_paths(path: Path) -> list[Path]:
-    suffixes = tuple(kind.suffix for kind in FORMATS.values())
     if path.name.lower().endswith(_COMPANIONS) and path.exists():
         return []
-    if not path.is_dir() or path.name.lower().endswith(suffixes):
+    if not path.is_dir() or path.name.lower().endswith(SUFFIXES):
         return [path]
-    inside = sorted(p for p in path.iterdir() if p.name.lower().endswith(suffixes))
+    inside = sorted(p for p in path.iterdir() if p.name.lower().endswith(SUFFIXES))
     if not inside:
         raise InputError(
-            f"{path}: holds no fields; look for files that end in {', '.join(suffixes)}"
+            f"{path}: holds no fields; look for files that end in {', '.join(SUFFIXES)}"
         )
     return inside
 

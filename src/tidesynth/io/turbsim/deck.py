@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tidesynth.errors import InputError
-from tidesynth.io.text import read_text
+from tidesynth.io.text import fortran_number, read_text
 
 # A dash is a heading or an empty line.
 _ORDER = """- - - Echo RandSeed1 RandSeed2 WrBHHTP WrFHHTP WrADHH WrADFF WrBLFF WrADTWR {} ScaleIEC
@@ -21,14 +21,6 @@ _QUOTES = str.maketrans("\u201c\u201d\u2018\u2019\u2212", "\"\"''-")
 
 def tokens(line: str) -> list[str]:
     return ["".join(groups) for groups in _TOKEN.findall(line.translate(_QUOTES))]
-
-
-def fortran_number(text: str) -> float:
-    """NaN if it is not a finite number."""
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", text):
-        return math.nan
-    value = float(text.lower().replace("d", "e"))
-    return value if abs(value) < 1e39 else math.nan
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from tidesynth.io.turbsim.user_files import TimeSeries, read_profiles, read_time
 from tidesynth.models._schema import Floats
 from tidesynth.synth.grid import Grid
 from tidesynth.synth.keys import checked
-from tidesynth.synth.measured import mean_angles
+from tidesynth.synth.measured import flow_angles
 
 IEC_MODELS, WATER_MODELS = ("IECKAI", "IECVKM"), ("TIDAL", "RIVER")
 _MODELS = (*IEC_MODELS, "USRVKM", "USRINP", *WATER_MODELS, "TIMESR", "NONE")
@@ -126,13 +126,10 @@ class DeckFlow:
     @cached_property
     def measured_means(self) -> Floats:
         """Height, speed, direction and upflow of each measured point."""
-        padded = np.pad(
-            self.series.velocity, [(0, 0), (0, 3 - self.series.velocity.shape[1]), (0, 0)]
+        mean = self.series.padded.mean(axis=2).T
+        return np.array(
+            [self.series.points[:, 1], np.linalg.norm(mean, axis=0), *flow_angles(mean)]
         )
-        speeds = np.linalg.norm(padded.mean(axis=2), axis=1)
-        return np.column_stack(
-            [self.series.points[:, 1], speeds, [mean_angles(each) for each in padded]]
-        ).T
 
     @cached_property
     def user_profiles(self) -> tuple[Floats, Floats]:

@@ -1,12 +1,12 @@
 """A TurbSim deck as the keys of a case."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from tidesynth.io.text import fortran_number
 from tidesynth.io.toml import about
-from tidesynth.io.turbsim.deck import Deck, fortran_number
+from tidesynth.io.turbsim.deck import Deck
 from tidesynth.io.turbsim.flow import DeckFlow, table
 from tidesynth.io.turbsim.turbulence import DeckTurbulence
 from tidesynth.kernels.device import Device
@@ -20,8 +20,7 @@ from tidesynth.synth.target import Target
 _LARGEST_COHERENCE = 0.95
 
 
-def deck_keys(path: Path) -> dict[str, Any]:
-    deck = Deck.read(path)
+def deck_keys(deck: Deck) -> dict[str, Any]:
     flow = DeckFlow(deck)
     keys: dict[str, Any] = {
         "seed": _seed(deck),
@@ -29,7 +28,7 @@ def deck_keys(path: Path) -> dict[str, Any]:
         "flow": flow.keys(),
         "time": flow.clock(),
     }
-    with about(path):
+    with about(deck.path):
         clock = checked(Clock, keys["time"])
     turbulence = DeckTurbulence(flow, clock)
     keys["turbulence"] = {
@@ -38,7 +37,7 @@ def deck_keys(path: Path) -> dict[str, Any]:
     }
     keys |= {"synthesis": {"tower": deck.flag("WrADTWR")}, "constraints": turbulence.constraints()}
     if stresses := turbulence.hub_stresses():
-        with about(path):
+        with about(deck.path):
             keys["turbulence"] |= _stress_keys(Case.from_dict(keys), stresses, flow)
     if deck.flag("Clockwise"):
         flow.warnings.append(

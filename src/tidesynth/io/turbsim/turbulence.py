@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from tidesynth.io.turbsim.deck import fortran_number, tokens
+from tidesynth.io.text import fortran_number
+from tidesynth.io.turbsim.deck import tokens
 from tidesynth.io.turbsim.flow import IEC_MODELS, WATER_MODELS, DeckFlow, by_height, table
 from tidesynth.io.turbsim.user_files import read_spectra
 from tidesynth.models._schema import Floats
+from tidesynth.synth.constraints import along_own_mean
 from tidesynth.synth.grid import Clock
-from tidesynth.synth.measured import coefficients, mean_angles
-from tidesynth.synth.target import rotation_matrix
+from tidesynth.synth.measured import coefficients, samples_in
 
 _Keys = dict[str, Any]
 
@@ -193,21 +194,16 @@ class DeckTurbulence:
     def _measured(self) -> list[_Keys]:
         """Spectra are the points' own periodograms, linear in height between them."""
         series, clock, spectra = self.flow.series, self.clock, []
-        count, given = round(clock.steps * clock.step / series.step), series.velocity.shape[1]
+        count, given = samples_in(clock, series.step), series.velocity.shape[1]
         if series.velocity.shape[2] < count:
             raise self.flow.deck.problem(
                 "UserFile",
                 f"its series last {series.velocity.shape[2] * series.step:g} s, and the field "
                 f"{clock.duration:g} s; shorten AnalysisTime or UsableTime",
             )
-        for velocity in np.pad(series.velocity[..., :count], [(0, 0), (0, 3 - given), (0, 0)]):
-            direction, upflow = mean_angles(velocity)
-            aligned = rotation_matrix(np.array(direction), upflow).T @ velocity
-            spectra.append(
-                2
-                * np.abs(np.nan_to_num(coefficients(aligned, series.step, clock))) ** 2
-                / clock.frequency_step
-            )
+        for velocity in series.padded[..., :count]:
+            found = np.nan_to_num(coefficients(along_own_mean(velocity), series.step, clock))
+            spectra.append(2 * np.abs(found) ** 2 / clock.frequency_step)
         z, by_point = by_height(series.points[:, 1], np.array(spectra))
         if given < 3:
             self.flow.warnings.append(

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tidesynth.errors import InputError
-from tidesynth.io.text import read_lines
-from tidesynth.io.turbsim.deck import fortran_number
+from tidesynth.io.text import fortran_number, read_lines
 from tidesynth.models._schema import Floats
 
 
@@ -72,6 +71,11 @@ class TimeSeries:
     step: float
     velocity: Floats
     """(point, component, time)."""
+
+    @property
+    def padded(self) -> Floats:
+        """The velocity, with zeros for the components that the file lacks."""
+        return np.pad(self.velocity, [(0, 0), (0, 3 - self.velocity.shape[1]), (0, 0)])
 
 
 def read_time_series(path: Path) -> TimeSeries:
