@@ -7,6 +7,7 @@ from html import escape
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 MEASURED, TARGET, BAND, FAILED = "#1f5fa8", "#333333", "#c9d6e3", "#c62828"
 SERIES = ("#1f5fa8", "#d9822b", "#2e8b57", "#8e5fa8", "#777777")
@@ -43,6 +44,23 @@ def panels(rows: int, columns: int, height: float = 2.9, **sharing: Any) -> tupl
     return figure, axes
 
 
+def _settle(axes: Any) -> None:
+    """Spare the drawing its ticks and searches for room, which are most of a report's time."""
+    axes.minorticks_off()
+    axes.set_title(axes.get_title(), y=1.0)
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            axis.set_major_formatter("{x:g}")
+        if not axis.get_label_text():
+            axis.set_label_coords(0, 0)
+        # Locators also give ticks beyond the limits, which would be built but never drawn.
+        low, high = sorted(axis.get_view_interval())
+        ticks, rounding = axis.get_majorticklocs(), 1e-10 * (high - low)
+        axis.set_major_locator(
+            FixedLocator([tick for tick in ticks if low - rounding <= tick <= high + rounding])
+        )
+
+
 class Page:
     def __init__(self, title: str) -> None:
         self._title = escape(title)
@@ -76,12 +94,8 @@ class Page:
         self._parts.append(f'<div class="scroll"><table>{"".join(lines)}</table></div>')
 
     def figure(self, figure: Figure, caption: str) -> None:
-        # Minor ticks and typeset powers of ten would be most of the time that a report takes.
         for axes in figure.axes:
-            axes.minorticks_off()
-            for axis in (axes.xaxis, axes.yaxis):
-                if axis.get_scale() == "log":
-                    axis.set_major_formatter("{x:g}")
+            _settle(axes)
         picture = io.BytesIO()
         figure.savefig(picture, format="png", dpi=120, metadata={"Software": None})
         source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
