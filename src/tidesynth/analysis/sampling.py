@@ -31,22 +31,20 @@ def quadratic_band(means: Floats, shapes: Floats, risk: float) -> tuple[Floats, 
     if scales.shape[-1] > _EXACT_TERMS:
         largest = np.argpartition(-np.abs(scales), _EXACT_TERMS, axis=-1)[..., :_EXACT_TERMS]
         scales, shapes = (np.take_along_axis(a, largest, axis=-1) for a in (scales, shapes))
-    score = normal_score(risk)
-    return -spread * _upper_limit(-scales, shapes, score), spread * _upper_limit(
-        scales, shapes, score
-    )
+    low, high = spread * _upper_limit(np.stack([-scales, scales]), shapes, normal_score(risk))
+    return -low, high
 
 
 def _upper_limit(scales: Floats, shapes: Floats, score: float) -> Floats:
     """For a sum of unit variance, in which a normal term makes up what the others leave."""
     normal = np.maximum(1 - (shapes * scales**2).sum(axis=-1), 0.0)
-    pole = 1 / np.maximum(scales.max(axis=-1), 1e-12)
+    means, pole = shapes * scales, 1 / np.maximum(scales.max(axis=-1), 1e-12)
     low, high = np.full(normal.shape, math.log(1e-3)), np.log(pole * (1 - 1e-9))
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         tilt = np.exp(middle)
         tilted = scales * tilt[..., None]
-        value = (shapes * scales * tilted / (1 - tilted)).sum(axis=-1) + normal * tilt
+        value = (means * tilted / (1 - tilted)).sum(axis=-1) + normal * tilt
         cumulant = -(shapes * (np.log1p(-tilted) + tilted)).sum(axis=-1) + normal * tilt**2 / 2
         curvature = (shapes * (scales / (1 - tilted)) ** 2).sum(axis=-1) + normal
         root = np.sqrt(np.maximum(2 * (tilt * value - cumulant), 1e-30))

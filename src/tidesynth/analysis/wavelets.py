@@ -110,8 +110,9 @@ def judge_bursts(mean: Floats, records: int) -> dict[str, Any]:
 
 def settling_time(series: Floats, step: float) -> float:
     """The stationarity test: the shortest averaging time that gives 95 % of the whole's sigma."""
+    settled = (1 - _SETTLED) * series.std()
     for parts in range(min(30, series.size // 2), 0, -1):
         pieces = series[: series.size // parts * parts].reshape(parts, -1)
-        if pieces.std(axis=1).mean() >= (1 - _SETTLED) * series.std():
+        if pieces.std(axis=1).mean() >= settled:
             break
     return series.size // parts * step

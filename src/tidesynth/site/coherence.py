@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from tidesynth import models
 from tidesynth.analysis import Floats
@@ -133,6 +132,8 @@ def _fit(
     name: str, sets: list[PairSet], component: str, frequency: Floats, size: float
 ) -> tuple[dict[str, float], dict[str, float], float, Floats, Floats] | None:
     """Parameters, their errors, Akaike's score, and the measured and fitted coherence."""
+    from scipy.optimize import least_squares
+
     if not sets:
         return None
     power = np.array([each.power.mean(axis=0) for each in sets])

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
 
 from tidesynth.analysis import Floats
 from tidesynth.site.classes import Evidence
@@ -30,6 +29,8 @@ def tke_of(flow: FlowClass, z: Floats) -> tuple[Floats, Floats]:
 
 def fit_tke(classes: Sequence[FlowClass]) -> TkeFit | None:
     """TKE = a(z) U^p + k0(z) with one p for all heights (Calvino et al. 2023, equation 7)."""
+    from scipy.optimize import nnls
+
     z = np.unique(np.concatenate([flow.z for flow in classes]))
     tke, error = np.moveaxis(np.array([tke_of(flow, z) for flow in classes]), 1, 0)
     known, speed = np.isfinite(tke) & (error > 0), np.array([flow.speed for flow in classes])

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from tidesynth.analysis import Floats
 from tidesynth.analysis.surface import surface_tke
@@ -88,6 +87,8 @@ def wave_note(found: WaveFit) -> str:
 
 def fit_surface(z: Floats, depth: float, excess: Floats, error: Floats) -> SurfaceFit | None:
     """Calvino's profile through the TKE that rough windows have over calm ones, if it is clear."""
+    from scipy.optimize import least_squares
+
     known = np.isfinite(excess) & (error > 0)
     if known.sum() < 4 or np.sum(excess[known] > 3 * error[known]) < 2:
         return None

@@ -64,7 +64,9 @@ class Repeats:
         sample = field.velocity[:, :_FINGERPRINT_STEPS, -1, 0].astype(float)
         tolerance = 0.02 * sample.std(axis=1).max() + 1e-4
         for other_name, other in self._seen:
-            if other.shape == sample.shape and np.abs(other - sample).max() < tolerance:
+            # One value tells most fields apart, and there may be hundreds to compare.
+            alike = other.shape == sample.shape and abs(other[0, 0] - sample[0, 0]) < tolerance
+            if alike and np.abs(other - sample).max() < tolerance:
                 return other_name
         self._seen.append((name, sample))
         return None
