@@ -5,22 +5,30 @@ import re
 
 import numpy as np
 import pytest
-from cases import SMALL
+from sites import sample, site_case
 
-from tidesynth import InputError, fit_site, generate, load_case, load_site, validate
+from tidesynth import (
+    InputError,
+    fit_site,
+    generate,
+    load_case,
+    load_site,
+    prepare,
+    validate,
+    write_site,
+)
 
 TIDES = {
     "flood": {"speed": 2.5, "exponent": 0.2, "u": [0.3, 0.2], "length": 20, "decay": 8.8},
     "ebb": {"speed": 1.8, "exponent": 0.11, "u": [0.16, 0.2], "length": 12, "decay": 5},
 }
-SITE_CASE = (
-    SMALL.split("[flow]")[0] + '[flow]\nspeed = 2.5\n[site]\nfile = "site.toml"\ntide = "flood"\n'
-)
 
 
-def settings(tide):
+def settings(tide, seconds):
     truth = TIDES[tide]
     return {
+        "time.duration": seconds,
+        "time.step": 0.5,
         "flow.speed": truth["speed"],
         "flow.profile.exponent": truth["exponent"],
         "turbulence.u.sigma": {"z": [0, 30], "value": truth["u"]},
@@ -29,44 +37,17 @@ def settings(tide):
     }
 
 
-def sample(cli, case_file, name, tide, seconds, *options):
-    changes = settings(tide) | {"time.duration": seconds, "time.step": 0.5}
-    words = [f"--set={key}={json.dumps(value).replace(':', '=')}" for key, value in changes.items()]
-    result = cli("sample", case_file, "-o", name, "--device", "cpu", *words, *options)
-    assert result.exit_code == 0, result.output
-    return result.stdout
+def six_seeds(case):
+    return map(prepare(case).sample, range(6))
 
 
 def test_the_loop_closes(cli, case_file, tmp_path):
     mounting = ["--heading", 200, "--pitch", 3, "--roll", -2, "--noise", 0.06]
-    sample(cli, case_file, "a.nc", "flood", 10800, "--direction", 208, *mounting)
-    sample(
-        cli,
-        case_file,
-        "b.nc",
-        "ebb",
-        10800,
-        "--direction",
-        15,
-        "--start",
-        "2026-01-01T06:00",
-        "--seed",
-        2,
-        *mounting,
-    )
-    result = cli(
-        "fit",
-        "b.nc",
-        "a.nc",
-        "-o",
-        "site.toml",
-        "--flood-direction",
-        190,
-        "--json",
-        "s.json",
-        "--report",
-        "s.html",
-    )
+    later = ["--start", "2026-01-01T06:00", "--seed", 2]
+    sample(cli, case_file, "a.nc", settings("flood", 10800), "--direction", 208, *mounting)
+    sample(cli, case_file, "b.nc", settings("ebb", 10800), "--direction", 15, *later, *mounting)
+    outputs = ["-o", "site.toml", "--json", "s.json", "--report", "s.html"]
+    result = cli("fit", "b.nc", "a.nc", "--flood-direction", 190, *outputs)
     assert result.exit_code == 0 and "8 degrees off the flow" in result.stdout
     assert (tmp_path / "s.html").read_text(encoding="utf-8").count("<img") == 6
     data = json.loads((tmp_path / "s.json").read_text())
@@ -103,22 +84,18 @@ def test_the_loop_closes(cli, case_file, tmp_path):
         assert found["length_below_beam_spread"] == (np.array(found["length_u"]) < spread).tolist()
         assert found["coherence_v"] is None
 
-    (tmp_path / "from_site.toml").write_text(SITE_CASE)
-    longer = {"time.duration": 600, "time.step": 0.5}
-    case = load_case("from_site.toml", longer)
+    (tmp_path / "from_site.toml").write_text(site_case(2.5))
+    case = load_case("from_site.toml", {"time.duration": 600, "time.step": 0.5})
     assert any("Lateral coherence" in text for text in case.assumed) and not case.site.warnings
-    fields = [generate(case, seed) for seed in range(6)]
-    result = validate(fields, site="site.toml")
+    result = validate(six_seeds(case), site="site.toml")
     assert result.failed == [] and "Profiles against the site" in result.to_html()
     assert {"mean u (site)", "sigma w (site)", "vertical coherence u (site)"} <= {
         c.name for c in result.checks
     }
 
     def against_site(changes):
-        wrong = load_case(case_file, settings("flood") | longer | changes)
-        return validate(
-            [generate(wrong, seed) for seed in range(6)], site="site.toml", tide="flood"
-        ).failed
+        wrong = load_case(case_file, settings("flood", 600) | changes)
+        return validate(six_seeds(wrong), site="site.toml", tide="flood").failed
 
     assert against_site({}) == []
     assert "sigma u (site)" in against_site({"turbulence.u.sigma": 0.32})
@@ -132,22 +109,8 @@ def test_the_loop_closes(cli, case_file, tmp_path):
     [["--make", "trdi", "--pitch", 5], ["--beams", 4], ["--instrument", "adv", "--heading", 30]],
 )
 def test_other_instruments_give_the_stress_with_its_sign(cli, case_file, options):
-    sample(
-        cli,
-        case_file,
-        "a.nc",
-        "flood",
-        3600,
-        "--set",
-        "turbulence.stress_uw=-0.012",
-        "--cells",
-        6,
-        "--blank",
-        9,
-        "--noise",
-        0.02,
-        *options,
-    )
+    changes = settings("flood", 3600) | {"turbulence.stress_uw": -0.012}
+    sample(cli, case_file, "a.nc", changes, "--cells=6", "--blank=9", "--noise=0.02", *options)
     found = fit_site("a.nc").to_dict()["classes"][0]
     assert found["direction"] == pytest.approx(90, abs=0.5)
     error = np.mean(found["stress_uw_error"])
@@ -156,38 +119,17 @@ def test_other_instruments_give_the_stress_with_its_sign(cli, case_file, options
 
 
 def test_the_bias_table_shows_noise_as_theory_says(cli, case_file):
-    table = sample(cli, case_file, "a.nc", "flood", 3600, "--instrument", "adv", "--noise", 0.125)
+    options = ["--instrument=adv", "--noise=0.125"]
+    table = sample(cli, case_file, "a.nc", settings("flood", 3600), *options)
     assert float(re.search(r"sigma w +(\S+)", table)[1]) == pytest.approx(np.sqrt(2), rel=0.04)
 
 
 def test_tke_law_and_stationarised_spectrum_across_speeds(cli, case_file):
     law = "--set=turbulence.tke={a=0.008, p=2, k0=0.004, sigma_ratios=[4,3,2], speed=%g}"
     for hour, speed in enumerate((1, 1.5, 2, 2.5, 3)):
-        words = [
-            *(f"--set=turbulence.{c}.intensity=" for c in "uvw"),
-            law % speed,
-            f"--set=flow.speed={speed}",
-        ]
-        words += [
-            "--set=time.duration=7200",
-            "--set=time.step=0.5",
-            "--instrument=adv",
-            "--noise=0.02",
-        ]
-        assert (
-            cli(
-                "sample",
-                case_file,
-                "-o",
-                f"{hour}.nc",
-                "--start",
-                7200 * hour,
-                "--seed",
-                hour,
-                *words,
-            ).exit_code
-            == 0
-        )
+        words = [*(f"--set=turbulence.{c}.intensity=" for c in "uvw"), law % speed]
+        words += ["--instrument=adv", "--noise=0.02", f"--start={7200 * hour}", f"--seed={hour}"]
+        sample(cli, case_file, f"{hour}.nc", {"flow.speed": speed, "time.duration": 7200}, *words)
     site = fit_site([f"{hour}.nc" for hour in range(5)])
     tide = site.to_dict()["tides"]["flood"]
     assert (
@@ -201,7 +143,9 @@ def test_tke_law_and_stationarised_spectrum_across_speeds(cli, case_file):
     assert n == pytest.approx(5 / 3, abs=0.25) and (b / a) ** (1 / n) / b * np.pi / n / np.sin(
         np.pi / n
     ) == pytest.approx(1, rel=1e-3)
-    assert "Across speeds" in site.to_html()
+    # A stored site has no spectra or wavelets to draw, and this part needs neither.
+    write_site(site, "site.toml")
+    assert "Across speeds" in load_site("site.toml").to_html()
     assert [
         c["speed"]
         for c in fit_site(

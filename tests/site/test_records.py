@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray
 from cases import SMALL
+from sites import site_case
 
 from tidesynth import InputError, fit_site, load_case, write_site
 
@@ -130,10 +131,8 @@ def test_admiralty_goes_the_whole_way(cli, folder, tmp_path, name, mount):
         ).exit_code
         == 0
     )
-    keys = SMALL.split("[flow]")[0].replace("15.0", "11.0").replace("60.0", "600.0")
-    (tmp_path / "c.toml").write_text(
-        keys + '[flow]\nspeed = 0.93\n[site]\nfile = "site.toml"\ntide = "flood"\n'
-    )
+    keys = site_case(0.93).replace("15.0", "11.0").replace("60.0", "600.0")
+    (tmp_path / "c.toml").write_text(keys)
     result = cli("generate", "c.toml")
     assert result.exit_code == 0 and "Assumed" in result.stdout
     assert ("outside the measured heights" in " ".join(result.stdout.split())) == (
@@ -182,9 +181,7 @@ def test_a_record_of_noise_gives_a_mean_and_no_turbulence(tmp_path):
     ) and "clear of the noise" in str(site)
     assert rms(found["noise"]["beam2"]) == pytest.approx(0.05, rel=0.03)
     write_site(site, tmp_path / "site.toml")
-    (tmp_path / "c.toml").write_text(
-        SMALL.split("[flow]")[0] + '[flow]\nspeed = 2\n[site]\nfile = "site.toml"\ntide = "flood"\n'
-    )
+    (tmp_path / "c.toml").write_text(site_case(2))
     with pytest.raises(InputError, match=r"turbulence.u.sigma: the site has no sigma.*noise"):
         load_case(tmp_path / "c.toml")
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import SMALL, small
+import sites
+from cases import small
 
 from tidesynth import InputError, fit_site, generate, load_case, load_site, validate, write_site
 
@@ -23,9 +24,7 @@ Ebb,2,20,1.9,10,0.1,15
 def site_case(tmp_path):
     (tmp_path / "table.csv").write_text(STATISTICS)
     write_site(fit_site(tmp_path / "table.csv", depth=40), tmp_path / "site.toml")
-    (tmp_path / "c.toml").write_text(
-        SMALL.split("[flow]")[0] + '[flow]\nspeed = 2\n[site]\nfile = "site.toml"\ntide = "flood"\n'
-    )
+    (tmp_path / "c.toml").write_text(sites.site_case(2))
     return tmp_path / "c.toml"
 
 

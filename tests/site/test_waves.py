@@ -1,17 +1,12 @@
 import numpy as np
 import pytest
 import xarray
-from cases import SMALL, for_all
+from cases import for_all
 from scipy import optimize
+from sites import sample, site_case
 
 from tidesynth import fit_site, load_case, write_site
 from tidesynth.analysis.waves import Linear, jonswap
-
-
-def sample(cli, case_file, name, changes, *options):
-    words = [f"--set={key}={value}" for key, value in ({"time.step": 0.5} | changes).items()]
-    result = cli("sample", case_file, "-o", name, "--device=cpu", *words, *options)
-    assert result.exit_code == 0, result.output
 
 
 @pytest.mark.parametrize("period", [5, 8, 12])
@@ -20,7 +15,7 @@ def test_the_profilers_gain_for_a_regular_wave(cli, case_file, period):
         "waves.model": "regular",
         "waves.height": 1,
         "waves.period": period,
-        "waves.wave_action": "false",
+        "waves.wave_action": False,
     }
     calm = for_all("intensity", 0) | {"flow.profile": "uniform", "time.duration": 120}
     sample(
@@ -51,7 +46,7 @@ SWELL = {
     "waves.model": "jonswap",
     "waves.period": 12,
     "waves.spreading": 10,
-    "waves.wave_action": "false",
+    "waves.wave_action": False,
 }
 CELLS = ["--blank=12", "--cells=10"]
 
@@ -112,8 +107,7 @@ def test_the_sea_adds_tke_with_the_roughness_that_made_it(cli, case_file, tmp_pa
 
 def case_from(site, folder, key):
     write_site(site, folder / "site.toml")
-    keys = f'[flow]\nspeed = 2.5\n[site]\nfile = "site.toml"\ntide = "flood"\n{key} = true\n'
-    (folder / "c.toml").write_text(SMALL.split("[flow]")[0] + keys)
+    (folder / "c.toml").write_text(f"{site_case(2.5)}{key} = true\n")
     return load_case(folder / "c.toml")
 
 

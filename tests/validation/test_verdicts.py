@@ -68,19 +68,21 @@ def test_each_fault_fails_and_is_named(fault, check, cause):
         assert len(result.causes) == 1 and re.search(cause, result.causes[0]), result.causes
 
 
-def altered(change):
-    fields = seeds_of(small(TEN_MINUTES))
-    return validate(
+@pytest.fixture(scope="module")
+def altered():
+    """Validate the same ten correct fields, with a change to their velocity."""
+    fields = list(seeds_of(small(TEN_MINUTES)))
+    return lambda change: validate(
         (dataclasses.replace(f, velocity=change(f.velocity)) for f in fields), threads=1
     )
 
 
-def test_an_upside_down_field_is_named():
+def test_an_upside_down_field_is_named(altered):
     result = altered(lambda velocity: velocity[:, :, ::-1])
     assert "mean u" in result.failed and "upside down" in result.causes[0]
 
 
-def test_clipping_and_a_tilt_across_the_grid_are_caught():
+def test_clipping_and_a_tilt_across_the_grid_are_caught(altered):
     assert (
         "kurtosis w" in altered(lambda v: np.concatenate([v[:2], v[2:].clip(-0.25, 0.25)])).failed
     )
