@@ -44,6 +44,14 @@ def panels(rows: int, columns: int, height: float = 2.9, **sharing: Any) -> tupl
     return figure, axes
 
 
+def label_profile(axes: Any, label: str, from_zero: bool) -> None:
+    """Finish a panel of a quantity against height."""
+    if from_zero:
+        axes.set_xlim(0, 1.1 * axes.get_xlim()[1])
+    axes.set_xlabel(label)
+    axes.locator_params(axis="x", nbins=4)
+
+
 def _settle(axes: Any) -> None:
     """Spare the drawing its ticks and searches for room, which are most of a report's time."""
     axes.minorticks_off()

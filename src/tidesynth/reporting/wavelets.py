@@ -1,19 +1,29 @@
-"""The wavelet figure that both reports share."""
+"""The part on bursts that both reports share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from tidesynth.reporting.page import MEASURED, panels
+from tidesynth.reporting.page import MEASURED, Page, panels
+from tidesynth.reporting.plain import burst_sentence
 
-CAPTION = (
+_CAPTION = (
     "Morlet wavelets of one stretch: the spectrum over its own mean in time, the intensity within "
     "this band, and coherence with any point above or below. Gaussian flow shows patches too."
 )
 
 
-def wavelet_figure(morlet: Any, first: Any, second: Any, speed: float) -> Figure:
+def add_bursts(
+    page: Page, found: Mapping[str, Any], morlet: Any, first: Any, second: Any, speed: float
+) -> None:
+    """The verdict, and the wavelets of one series and of another above or below it."""
+    page.paragraph(f"{burst_sentence(found)} Sigma settles within {found['settling_time']:.0f} s.")
+    page.figure(_figure(morlet, first, second, speed), _CAPTION)
+
+
+def _figure(morlet: Any, first: Any, second: Any, speed: float) -> Figure:
     one_point = np.array_equal(first, second)
     figure, axes = panels(2 if one_point else 3, 1, height=2.0, sharex=True)
     time, power = np.arange(morlet.steps) * morlet.step, morlet.spectrum(first)

@@ -4,9 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tidesynth.analysis.wavelets import Morlet
-from tidesynth.reporting.page import MEASURED, SERIES, TARGET, Page, panels
-from tidesynth.reporting.plain import burst_sentence
-from tidesynth.reporting.wavelets import CAPTION, wavelet_figure
+from tidesynth.reporting.page import MEASURED, SERIES, TARGET, Page, label_profile, panels
+from tidesynth.reporting.wavelets import add_bursts
 from tidesynth.site.classes import Evidence
 from tidesynth.site.description import FlowClass, SiteDescription
 from tidesynth.site.laws import tke_of
@@ -56,15 +55,9 @@ def render(result: Site) -> str:
                 "each model as the instrument would see it, and vertical coherence between cells.",
             )
         if evidence and evidence.sample is not None and flow.bursts:
-            bursts, (first, second) = flow.bursts, evidence.sample
-            page.paragraph(
-                burst_sentence(bursts.model_dump())
-                + f" Sigma settles within {bursts.settling_time:.0f} s."
-            )
-            page.figure(
-                wavelet_figure(Morlet(first.size, evidence.step), first, second, flow.speed),
-                CAPTION,
-            )
+            first, second = evidence.sample
+            morlet = Morlet(first.size, evidence.step)
+            add_bursts(page, flow.bursts.model_dump(), morlet, first, second, flow.speed)
     page.folded("Files", "\n".join(site.files))
     return str(page)
 
@@ -78,10 +71,7 @@ def _profiles(flow: FlowClass) -> Figure:
             series.value, flow.z, xerr=np.abs(series.error), fmt=".", color=MEASURED, elinewidth=0.6
         )
         each.plot(series.smooth, flow.z, color=TARGET, linewidth=1)
-        if key.startswith(("sigma", "length")):
-            each.set_xlim(0, 1.1 * each.get_xlim()[1])
-        each.set_xlabel(label)
-        each.locator_params(axis="x", nbins=4)
+        label_profile(each, label, from_zero=key.startswith(("sigma", "length")))
     for each in axes.flat[len(shown) :]:
         each.set_visible(False)
     axes[0, 0].set_ylabel("z, m")

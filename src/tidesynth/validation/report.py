@@ -10,9 +10,17 @@ from matplotlib.figure import Figure
 from tidesynth._version import __version__
 from tidesynth.analysis import Floats
 from tidesynth.analysis.wavelets import Morlet
-from tidesynth.reporting.page import BAND, FAILED, MEASURED, SERIES, TARGET, Page, panels
-from tidesynth.reporting.plain import burst_sentence
-from tidesynth.reporting.wavelets import CAPTION, wavelet_figure
+from tidesynth.reporting.page import (
+    BAND,
+    FAILED,
+    MEASURED,
+    SERIES,
+    TARGET,
+    Page,
+    label_profile,
+    panels,
+)
+from tidesynth.reporting.wavelets import add_bursts
 from tidesynth.synth.case import COMPONENTS
 from tidesynth.validation.check import Check
 from tidesynth.validation.result import HEADINGS, Validation
@@ -115,25 +123,28 @@ def _add_figures(page: Page, result: Validation) -> None:
             )
             page.figure(_rotational(rotor), caption)
     page.heading("Bursts")
-    page.paragraph(
-        burst_sentence(data["bursts"])
-        + f" Sigma settles within {data['bursts']['settling_time']:.0f} s."
-    )
     survey, column = result._statistics.survey, result._slices.along[0]
     first, second = (
         column[:, row] - column[:, row].mean() for row in (survey.hub_row, abs(survey.hub_row - 1))
     )
-    page.figure(
-        wavelet_figure(Morlet(first.size, survey.estimator.step), first, second, survey.speed),
-        CAPTION,
-    )
+    morlet = Morlet(first.size, survey.estimator.step)
+    add_bursts(page, data["bursts"], morlet, first, second, survey.speed)
     page.heading("Slices")
     page.figure(_slices(result), "Total velocity in the first field, in m/s.")
 
 
-def draw_check(axes: Any, along: Floats, check: Check, index: Any, **style: Any) -> None:
+def _draw_check(
+    axes: Any,
+    along: Floats,
+    check: Check,
+    index: Any,
+    *,
+    upright: bool = False,
+    scale: Floats | float = 1.0,
+    colour: str | None = None,
+    label: str | None = None,
+) -> None:
     """One line of a check. ``upright`` puts ``along`` on the vertical axis."""
-    upright, scale, colour = style.get("upright"), style.get("scale", 1.0), style.get("colour")
     target, measured, low, high = (
         values[index] * scale for values in (check.target, check.measured, check.low, check.high)
     )
@@ -145,7 +156,7 @@ def draw_check(axes: Any, along: Floats, check: Check, index: Any, **style: Any)
     fill = axes.fill_betweenx if upright else axes.fill_between
     fill(along, low, high, color=colour or BAND, alpha=0.18 if colour else 0.8, linewidth=0)
     plot(along, target, color=colour or TARGET, linewidth=1)
-    plot(along, measured, ".", color=colour or MEASURED, label=style.get("label"))
+    plot(along, measured, ".", color=colour or MEASURED, label=label)
     plot(along[outside], measured[outside], "x", color=FAILED)
 
 
@@ -153,13 +164,10 @@ def _profiles(data: dict[str, Any], checks: _Checks) -> Figure:
     figure, axes = panels(3, 4, sharey=True)
     for each, (key, check_key, label) in zip(axes.flat, _PROFILES, strict=True):
         if check := checks.get(check_key):
-            draw_check(each, data["z"], check, np.s_[:], upright=True)
+            _draw_check(each, data["z"], check, np.s_[:], upright=True)
         else:
             each.plot(data[key], data["z"], ".", color=MEASURED)
-        if not key.startswith(("mean", "stress")):
-            each.set_xlim(0, 1.1 * each.get_xlim()[1])
-        each.set_xlabel(label)
-        each.locator_params(axis="x", nbins=4)
+        label_profile(each, label, from_zero=not key.startswith(("mean", "stress")))
     for each in axes[:, 0]:
         each.set_ylabel("z, m")
     return figure
@@ -172,7 +180,7 @@ def _spectra(data: dict[str, Any], checks: _Checks, rows: list[int]) -> Figure:
         for each, name in zip(line, COMPONENTS, strict=True):
             values = frequency * data[f"spectrum_{name}"][row]
             if check := checks.get(("spectrum", name)):
-                draw_check(each, frequency, check, row, scale=frequency)
+                _draw_check(each, frequency, check, row, scale=frequency)
                 values = np.append(values, frequency * check.target[row])
             else:
                 each.plot(frequency, values, ".-", color=MEASURED)
@@ -193,7 +201,7 @@ def _coherence(data: dict[str, Any], checks: _Checks) -> Figure:
             for index, (pair, colour) in enumerate(zip(pairs, SERIES, strict=False)):
                 label = f"{pair['separation']:.3g} m"
                 if check := checks.get((f"{direction} coherence", name)):
-                    draw_check(each, data["frequency"], check, index, colour=colour, label=label)
+                    _draw_check(each, data["frequency"], check, index, colour=colour, label=label)
                 else:
                     each.plot(data["frequency"], pair[name], ".-", color=colour, label=label)
             each.set(xscale="log", ylim=(-0.3, 1.05), title=f"{name}, {direction}")
