@@ -36,7 +36,6 @@ class FamilyFit:
     position: Floats
     """The best member's index, refined between members."""
     position_error: Floats
-    amplitude: Floats
     model: Floats
     """(series, band)."""
     deviance: Floats
@@ -78,7 +77,6 @@ def fit_family(spectrum: Floats, family: Floats, scatter: Floats, shapes: Floats
     return FamilyFit(
         position=best + inside * (before - after) / (2 * curvature),
         position_error=np.where(inside, np.sqrt(2 / curvature * np.maximum(misfit, 1)), np.inf),
-        amplitude=amplitude[series, best],
         model=model,
         deviance=deviance[series, best],
     )

@@ -14,6 +14,7 @@ from scipy import fft
 from tidesynth.analysis import Floats
 
 _OMEGA = 6.0
+_CYCLES = 3.0
 _COPIES = 12
 # Bursts are sought above this frequency (Hz), where a window holds many eddies.
 _BURST_FREQUENCY = 0.1
@@ -54,10 +55,10 @@ class Morlet:
         """Against time, within the band. Its root over the speed is the instantaneous intensity."""
         return self.frequency * np.log(2) / self.per_octave @ self.spectrum(series)
 
-    def coherence(self, first: Floats, second: Floats, cycles: float = 3.0) -> Floats:
-        """Root coherence (frequency, time), smoothed over so many cycles either way."""
+    def coherence(self, first: Floats, second: Floats) -> Floats:
+        """Root coherence (frequency, time), smoothed over a few cycles either way."""
         a, b = self.transform(first), self.transform(second)
-        width = 2 * np.pi * fft.fftfreq(self.steps, self.step) * cycles / self.frequency[:, None]
+        width = 2 * np.pi * fft.fftfreq(self.steps, self.step) * _CYCLES / self.frequency[:, None]
         cross, power_a, power_b = fft.ifft(
             fft.fft([a * b.conj(), a * a.conj(), b * b.conj()]) * np.exp(-(width**2) / 2)
         )

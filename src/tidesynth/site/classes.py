@@ -10,7 +10,7 @@ from tidesynth.analysis import Floats, beams
 from tidesynth.site import profiles
 from tidesynth.site.coherence import CoherenceFit
 from tidesynth.site.component import ComponentFit
-from tidesynth.site.description import Choice, FlowClass, SurfaceFit, numbers
+from tidesynth.site.description import Choice, FlowClass, Series, SurfaceFit, numbers
 from tidesynth.site.sea_state import CALM_HEIGHT, SeaState, fit_surface, wave_note
 from tidesynth.site.turbulence import Mean, Pool, Turbulence
 from tidesynth.site.window import Reducer, Window
@@ -57,7 +57,8 @@ class ClassBuilder:
     evidence: Evidence | None = None
 
     def __post_init__(self) -> None:
-        self._seen, self._pool, self._calm, self._rough = (Pool(self.reducer) for _ in range(4))
+        # Each window with spectra is in one of these.
+        self._calm, self._rough, self._left_out = (Pool(self.reducer) for _ in range(3))
         self._sea = SeaState()
         self._sample: Floats | None = None
 
@@ -80,15 +81,14 @@ class ClassBuilder:
         bands, waves = self.reducer.bands, window.waves
         self._sea.add(window, bands.widths)
         self._sample = window.sample if self._sample is None else self._sample
-        if window.spectra:
-            self._seen.add(window.spectra)
-        if window.spectra and (
-            not waves or waves.stresses is not None or self.reducer.wave_method == "keep"
-        ):
-            self._pool.add(window.spectra)
-            (self._rough if waves and waves.height >= CALM_HEIGHT else self._calm).add(
-                window.spectra
-            )
+        if not window.spectra:
+            return
+        if waves and waves.stresses is None and self.reducer.wave_method != "keep":
+            self._left_out.add(window.spectra)
+        elif waves and waves.height >= CALM_HEIGHT:
+            self._rough.add(window.spectra)
+        else:
+            self._calm.add(window.spectra)
 
     def describe(self) -> FlowClass:
         coverage, mean = self.means["speed"].weight, self.means["speed"].value
@@ -100,8 +100,7 @@ class ClassBuilder:
         ]
         # With enough of both, the class is the tide's own turbulence, and the sea's part is apart.
         split = min(self._calm.windows, self._rough.windows) >= _FEWEST_TO_SPLIT
-        self._pool = self._calm if split else self._pool
-        keys = self._turbulence(speed)
+        keys = self._turbulence(self._calm if split else self._calm + self._rough, speed)
         keys |= {"surface": self._surface()} if split and self.evidence else {}
         if waves := self._sea.waves(self.reducer.wave_method, self._cells, mean[self._cells]):
             keys["waves"] = waves
@@ -119,7 +118,7 @@ class ClassBuilder:
         if np.isnan(error).any():
             # Too few windows to show their scatter: take eddies of 10 s at the measured intensity.
             sigma = np.nanmedian(keys["sigma_u"].value) if keys.get("sigma_u") else 0.1 * speed
-            seconds = coverage[self._cells] * self.reducer.length * self.reducer.instrument.step
+            seconds = coverage[self._cells] * self.reducer.seconds
             error = np.where(np.isnan(error), sigma * np.sqrt(np.minimum(20 / seconds, 1)), error)
         veer_error = np.fmax(
             self.means["veer"].error[self._cells], np.degrees(error / max(speed, 1e-9))
@@ -143,21 +142,17 @@ class ClassBuilder:
             **keys,
         )
 
-    def _turbulence(self, speed: float) -> dict[str, Any]:
-        instrument, seconds = (
-            self.reducer.instrument,
-            self.reducer.length * self.reducer.instrument.step,
-        )
-        turbulence = self._of(self._pool)
-        has_spectra = bool(self._pool.parts) and turbulence.live.size > 0
+    def _turbulence(self, pool: Pool, speed: float) -> dict[str, Any]:
+        instrument, seconds = self.reducer.instrument, self.reducer.seconds
+        turbulence = self._of(pool)
         if seconds < SHORTEST_FOR_TURBULENCE:
             why = f"{seconds:.3g} s is too short a window; it needs {SHORTEST_FOR_TURBULENCE:g} s"
-        elif not has_spectra and self._seen.parts and not self._pool.parts:
+        elif self._left_out.windows and not pool.windows:
             why = (
                 "every window has waves, and was left out; --waves pressure needs a pressure "
                 "record, and coherence four cells"
             )
-        elif not has_spectra:
+        elif not turbulence.live.size:
             why = "no window has enough good, steady samples for a spectrum"
         elif speed < self.slowest:
             why = f"{speed:.2f} m/s is too slow to carry eddies past; it needs {self.slowest:g} m/s"
@@ -166,8 +161,8 @@ class ClassBuilder:
         if why:
             self.notes.append(f"No turbulence: {why}")
             # Windows left out for their waves still show the noise.
-            seen = self._of(self._seen)
-            return self._noise(seen) if self._seen.parts and seen.live.size else {}
+            seen = self._of(self._calm + self._rough + self._left_out)
+            return self._noise(seen) if seen.live.size else {}
 
         # Slanted beams mix lateral with vertical separation in v, and four cannot single out w.
         count = 0 if instrument.axes is None else len(instrument.axes)
@@ -254,7 +249,7 @@ class ClassBuilder:
 
     def _series(
         self, turbulence: Turbulence, value: Floats, error: Floats, forms: Any, **labels: Any
-    ) -> Any:
+    ) -> Series | None:
         value, error = self._spread(turbulence, value), self._spread(turbulence, error)
         return profiles.series_of(self.z[self._cells], value, error, forms, **labels)
 
@@ -265,7 +260,7 @@ class ClassBuilder:
         name, labels = fit.component, self._origin(fit.component)
         scatter = turbulence.between_windows("uvw".index(name))
         # Keeping only the heights that happen to stand clear of the noise would bias them high.
-        if fit.significant.mean() < 0.8 and len(fit.speed) > 1:
+        if pooled := fit.significant.mean() < 0.8 and len(fit.speed) > 1:
             fit, scatter = fit.pooled(), np.zeros(1)
             labels["note"] = "One value for all heights, since noise hides it at each"
         peaked = fit.significant & (fit.peak_share > _PEAK_NOTED)
@@ -283,7 +278,7 @@ class ClassBuilder:
             self.notes.append(f"No turbulence in {name}: it does not stand clear of {hiding}")
         if not good.any():
             return None
-        if "One value" in labels.get("note", ""):
+        if pooled:
             self.notes.append(f"Noise hides {name} at each height, so one value serves for all")
 
         variance = np.where(good, fit.seen_variance, np.nan)

@@ -29,13 +29,14 @@ _SIGNIFICANT = 3.0
 _LARGEST_LENGTH_ERROR = 0.6
 # A trend that holds more than this is the tide changing, not turbulence.
 _LARGEST_TREND_GAIN = 1.08
-_WAVE_BAND = (0.04, 0.7)
+# Hz. Wider than the band in which waves are removed, since a mooring's sway makes peaks too.
+_PEAK_BAND = (0.04, 0.7)
 
 
-def filipot_shape(frequency: Floats, time_scale: Floats, slope: float) -> Floats:
-    """1 / (a f^n + b) with unit variance and the integral time scale given."""
-    corner = np.sin(np.pi / slope) / (np.pi / slope) / (4 * time_scale)
-    return 4 * time_scale / (1 + (frequency / corner) ** slope)
+def filipot_coefficients(time_scale: Floats, n: Floats | float) -> tuple[Floats, Floats]:
+    """a and b of 1 / (a f^n + b), with unit variance and this integral time scale."""
+    b = 1 / (4 * time_scale)
+    return b / (b * np.sin(np.pi / n) / (np.pi / n)) ** n, b
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,17 +84,18 @@ class ComponentFit:
     def response(self) -> Floats:
         return self.averaging * self.bands.mean(detrend_response(self.bands.frequency.size))
 
-    def family(self, name: str, slope: float = 5 / 3) -> Floats:
+    def family(self, name: str, slope: float) -> Floats:
         """Unit spectra (time scale, band)."""
         frequency, scales = self.bands.frequency, TIME_SCALES[:, None]
         if name == "filipot":
-            return self.bands.mean(filipot_shape(frequency, scales, slope))
+            a, b = filipot_coefficients(scales, slope)
+            return self.bands.mean(1 / (a * frequency**slope + b))
         flow = models.LocalFlow(
             component=self.component, z=scales, speed=np.ones(1), length_scale=scales
         )
         return self.bands.mean(_FAMILIES[name].density(frequency, flow))
 
-    def fit(self, name: str, slope: float = 5 / 3) -> FamilyFit:
+    def fit(self, name: str, slope: float) -> FamilyFit:
         shapes = 1 / (1 / self.shapes + _MODEL_ERROR**2)
         return fit_family(
             self.spectrum, self.family(name, slope) * self.response[:, None], self.scatter, shapes
@@ -153,7 +155,7 @@ class ComponentFit:
         model, centres = self.best.model, self.bands.centres
         by_chance = (model + self.scatter) * special.gammainccinv(self.shapes, 1e-6) / self.shapes
         high = (self.spectrum + self.scatter > by_chance) & (self.spectrum > 2 * model)
-        high &= (centres > _WAVE_BAND[0]) & (centres < _WAVE_BAND[1])
+        high &= (centres > _PEAK_BAND[0]) & (centres < _PEAK_BAND[1])
         return (self.spectrum - model) * high * self.widths
 
     @property

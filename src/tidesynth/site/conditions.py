@@ -11,9 +11,8 @@ from tidesynth.analysis import Floats
 from tidesynth.analysis.beams import SIGMA_RATIOS
 from tidesynth.errors import InputError
 from tidesynth.site.coherence import coherence_keys
-from tidesynth.site.component import USUAL_SPECTRA
+from tidesynth.site.component import USUAL_SPECTRA, filipot_coefficients
 from tidesynth.site.description import Choice, FlowClass, Series, SiteDescription, numbers
-from tidesynth.site.laws import filipot_coefficients
 from tidesynth.synth.case import COMPONENTS
 
 _ASSUMED_SHEAR = 1 / 7
@@ -258,7 +257,7 @@ class Conditions:
             found.parameters["n"],
             np.interp(self.hub_height, self.z, length) / self.speed,
         )
-        a, b = filipot_coefficients(np.array(time_scale), np.array(n))
+        a, b = filipot_coefficients(np.array(time_scale), n)
         return {"model": "filipot", "a": numbers(a)[0], "b": numbers(b)[0], "n": n}
 
     def _coherence(self, name: str, stated: Mapping[str, Any]) -> dict[str, Any]:

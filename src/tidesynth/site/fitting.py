@@ -70,14 +70,14 @@ class _Pass:
 
 
 def fit_record(
-    record: Record, options: FitOptions, progress: Callable[[float], None] = lambda time: None
+    record: Record, options: FitOptions, progress: Callable[[float], None]
 ) -> tuple[SiteDescription, list[Evidence | None]]:
     """The site, and the evidence behind each of its classes. ``progress`` is told the time."""
     assumed: list[str] = []
     notes, instrument = list(record.notes), record.instrument
     depth = options.depth or instrument.depth
     mount = _mount_height(record, options, depth, assumed)
-    z = mount + instrument.ranges * (1 if instrument.upward else -1)
+    z = mount + instrument.rises
     if depth and z.min() >= depth:
         raise InputError(
             f"depth: {depth:g} m is below the lowest measurement, at {z.min():g} m; check --depth "
@@ -122,7 +122,7 @@ def fit_record(
     site = SiteDescription(
         instrument=instrument.outline(),
         depth=depth,
-        window=numbers(length * instrument.step)[0],
+        window=numbers(done.reducer.seconds)[0],
         assumed=tuple(assumed),
         notes=tuple(notes),
         dropped={reason: numbers(share)[0] for reason, share in done.quality.shares().items()},

@@ -8,7 +8,7 @@ import numpy as np
 
 from tidesynth.analysis import Floats
 from tidesynth.site.classes import Evidence
-from tidesynth.site.component import SLOPES, TIME_SCALES
+from tidesynth.site.component import SLOPES, TIME_SCALES, filipot_coefficients
 from tidesynth.site.description import FlowClass, StationarySpectrum, TkeFit, numbers
 
 _POWERS = np.arange(0.5, 4.01, 0.02)
@@ -87,9 +87,3 @@ def stationarise(evidence: Sequence[Evidence], component: str) -> StationarySpec
     n = np.array(SLOPES)[best]
     a, b = filipot_coefficients(time_scale, n)
     return StationarySpectrum(z=numbers(z), a=numbers(a), b=numbers(b), n=numbers(n))
-
-
-def filipot_coefficients(time_scale: Floats, n: Floats) -> tuple[Floats, Floats]:
-    """a and b of the unit-variance spectrum with this integral time scale."""
-    b = 1 / (4 * time_scale)
-    return b / (b * np.sin(np.pi / n) / (np.pi / n)) ** n, b

@@ -30,6 +30,11 @@ class Instrument:
     mount_height: float | None = None
     depth: float | None = None
 
+    @property
+    def rises(self) -> Floats:
+        """Each cell's height above the head."""
+        return self.ranges if self.upward else -self.ranges
+
     def outline(self) -> str:
         """What must agree between the files of one record."""
         span = f"{self.ranges.size} cell(s) from {self.ranges[0]:.3g} to {self.ranges[-1]:.3g} m"

@@ -35,6 +35,11 @@ class Mean:
         self.squares = self.squares + weight * values**2
         self.weight = self.weight + weight * known
 
+    def __add__(self, other: "Mean") -> "Mean":
+        return Mean(
+            self.total + other.total, self.squares + other.squares, self.weight + other.weight
+        )
+
     @property
     def value(self) -> Floats:
         return self.total / np.where(self.weight > 0, self.weight, np.nan)
@@ -62,6 +67,13 @@ class Pool:
         ).items():
             self.parts.setdefault(key, Mean()).add(values)
 
+    def __add__(self, other: "Pool") -> "Pool":
+        parts = {
+            key: self.parts.get(key, Mean()) + other.parts.get(key, Mean())
+            for key in self.parts | other.parts
+        }
+        return Pool(self.reducer, parts, self.windows + other.windows)
+
 
 @dataclass(eq=False)
 class Turbulence:
@@ -74,6 +86,8 @@ class Turbulence:
 
     @cached_property
     def live(self) -> Any:
+        if not self.pool.windows:
+            return np.empty(0, dtype=np.intp)
         counts = self.pool.parts["stresses"].weight[0, :, 0]
         return np.flatnonzero((counts >= max(1, counts.max() / 2)) & (self.speed > 0))
 
@@ -134,9 +148,9 @@ class Turbulence:
     def components(self) -> dict[str, ComponentFit]:
         bands, (floor, floor_error) = self.pool.reducer.bands, self.noise()
         spectra, channels, fits = self.denoised(), self.mean_of("channels"), {}
+        coloured = floor[..., None] * self.mean_of("colour")
         for index, name in enumerate(COMPONENTS):
             squares = self.weights[index] ** 2
-            coloured = floor[..., None] * self.mean_of("colour")
             of_noise = np.sqrt(np.einsum("b,bcf->cf", squares, coloured**2))
             # Averaged over height, so that it hardly depends on the errors that it weights.
             of_beams = np.sqrt(np.einsum("b,bcf->cf", squares, channels**2)) - spectra[index]

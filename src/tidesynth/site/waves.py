@@ -9,8 +9,9 @@ from tidesynth.analysis import Floats
 from tidesynth.analysis.spectra import Bands, cospectrum
 from tidesynth.analysis.waves import Linear, spread_angles
 
-WAVE_BAND = (0.045, 0.5)
-# Turbulence falls with frequency, so a rise by this factor is a wave, bar 1 window in thousands.
+_WAVE_BAND = (0.045, 0.5)
+# Turbulence falls with frequency, so a rise by this factor is a wave. In simulation, a flat
+# spectrum rises so by chance in about 1 of 100,000 ten-minute windows, and 1 of 200 four-minute.
 _RISE = 6.0
 _FEWEST_IN_BAND = 5
 # Below this pressure response, sensor noise would be amplified into waves.
@@ -36,7 +37,7 @@ def peak_period(spectrum: Floats, bands: Bands) -> float | None:
     pooled = below @ counts
     reference = below @ (spectrum * counts) / np.maximum(pooled, 1)
     rising = (spectrum > _RISE * reference) & (pooled >= _FEWEST_IN_BAND) & (spectrum > 1e-9)
-    rising &= (centres > WAVE_BAND[0]) & (centres < WAVE_BAND[1])
+    rising &= _in_wave_band(centres)
     return float(1 / centres[np.where(rising, spectrum, 0).argmax()]) if rising.any() else None
 
 
@@ -55,7 +56,7 @@ def by_pressure(
     ``head`` is the transform of the pressure in m, and ``horizontal`` those of u and v near the
     sensor. Orbital velocity is in phase with pressure, which gives the waves' direction.
     """
-    inside = (bands.frequency > WAVE_BAND[0]) & (bands.frequency < WAVE_BAND[1])
+    inside = _in_wave_band(bands.frequency)
     along, across = cospectrum(horizontal[:, inside], head[inside]).sum(axis=1)
     heading = np.arctan2(across, along) + _SPREAD[:, None]
     linear = Linear(bands.frequency[inside], speed * np.cos(heading), depth)
@@ -80,4 +81,8 @@ def by_coherence(transform: Any, bands: Bands) -> Floats:
     coherent = (bands.mean(cross.real) ** 2 + bands.mean(cross.imag) ** 2) / np.maximum(
         bands.mean(cospectrum(column, column)), 1e-30
     )
-    return coherent * (bands.centres > WAVE_BAND[0]) * (bands.centres < WAVE_BAND[1])
+    return coherent * _in_wave_band(bands.centres)
+
+
+def _in_wave_band(frequency: Floats) -> Floats:
+    return (frequency > _WAVE_BAND[0]) & (frequency < _WAVE_BAND[1])

@@ -77,6 +77,10 @@ class Reducer:
     mount_height: float = 0.0
     wave_method: str = "pressure"
 
+    @property
+    def seconds(self) -> float:
+        return self.length * self.instrument.step
+
     @cached_property
     def estimator(self) -> Estimator:
         # No taper: these spectra fall more slowly than leakage, and the longest waves matter.
@@ -173,7 +177,7 @@ class Reducer:
     ) -> WaveSign | None:
         assert window.spectra is not None
         instrument, bands = self.instrument, self.bands
-        z = self.mount_height + instrument.ranges * (1 if instrument.upward else -1)
+        z = self.mount_height + instrument.rises
         ordered = good[np.argsort(z[good])]
         upper = window.spectra.channels[:, ordered[-max(1, good.size // 3) :]].mean(axis=1)
         felt = None if head is None else peak_period(bands.mean(cospectrum(head, head)), bands)
@@ -277,8 +281,7 @@ class Reducer:
 
     def _travel_phase(self, axes: Floats, count: int, speed: Floats) -> Floats:
         """By how much a slanted beam's nearer cell leads its further one, as the flow passes."""
-        ranges = self.instrument.ranges
-        rise = (ranges[count:] - ranges[:-count]) * (1 if self.instrument.upward else -1)
+        rise = self.instrument.rises[count:] - self.instrument.rises[:-count]
         pair_speed = np.maximum((speed[count:] + speed[:-count]) / 2, 0.05)
         delay = (axes[:, 0] / axes[:, 2])[:, None] * rise / pair_speed
         return 2 * np.pi * delay[..., None] * self.bands.centres

@@ -20,7 +20,7 @@ _RARE = 1e-4
 
 
 def likely_causes(source: CaseChecks, checks: Sequence[Check]) -> Iterator[str]:
-    failed = {(c.quantity, c.component): c for c in checks if not c.passed and c.against == "case"}
+    failed = {(c.quantity, c.component): c for c in checks if not c.passed}
     for quantity in ("mean", "sigma"):
         if (check := failed.get((quantity, "u"))) and replace(
             check, measured=check.measured[::-1]

@@ -102,7 +102,7 @@ class Survey:
                 cross = device.map(lambda two: self.bands.mean(mean_cospectrum(*two)), couples)
                 sums[f"cross_{pair.key}"] = np.stack(list(cross), axis=1)
         if self.rotor and self.rotor.rpm:
-            sums |= rotor_statistics(self.rotor, total)
+            sums |= _rotor_statistics(self.rotor, total)
         hub = field.u[:, *self.grid.hub_node].astype(float)
         sums["bursts"] = burst_measures(
             detrend(hub) if not field.periodic else hub - hub.mean(),
@@ -150,7 +150,7 @@ class Survey:
         return sums
 
 
-def rotor_statistics(rotor: Rotor, field: Field) -> Sums:
+def _rotor_statistics(rotor: Rotor, field: Field) -> Sums:
     """The rotational spectrum and load proxies, from the velocity along the rotor's axis."""
     assert rotor.rpm is not None
     plane, step = Plane(field.y, field.z), field.step
