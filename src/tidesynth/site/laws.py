@@ -5,11 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
 
 from tidesynth.analysis import Floats
 from tidesynth.site.classes import Evidence
-from tidesynth.site.component import SLOPES, TIME_SCALES
+from tidesynth.site.component import SLOPES, TIME_SCALES, filipot_coefficients
 from tidesynth.site.description import FlowClass, StationarySpectrum, TkeFit, numbers
 
 _POWERS = np.arange(0.5, 4.01, 0.02)
@@ -30,6 +29,8 @@ def tke_of(flow: FlowClass, z: Floats) -> tuple[Floats, Floats]:
 
 def fit_tke(classes: Sequence[FlowClass]) -> TkeFit | None:
     """TKE = a(z) U^p + k0(z) with one p for all heights (Calvino et al. 2023, equation 7)."""
+    from scipy.optimize import nnls
+
     z = np.unique(np.concatenate([flow.z for flow in classes]))
     tke, error = np.moveaxis(np.array([tke_of(flow, z) for flow in classes]), 1, 0)
     known, speed = np.isfinite(tke) & (error > 0), np.array([flow.speed for flow in classes])
@@ -86,9 +87,3 @@ def stationarise(evidence: Sequence[Evidence], component: str) -> StationarySpec
     n = np.array(SLOPES)[best]
     a, b = filipot_coefficients(time_scale, n)
     return StationarySpectrum(z=numbers(z), a=numbers(a), b=numbers(b), n=numbers(n))
-
-
-def filipot_coefficients(time_scale: Floats, n: Floats) -> tuple[Floats, Floats]:
-    """a and b of the unit-variance spectrum with this integral time scale."""
-    b = 1 / (4 * time_scale)
-    return b / (b * np.sin(np.pi / n) / (np.pi / n)) ** n, b

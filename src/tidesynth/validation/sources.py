@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tidesynth.errors import InputError
-from tidesynth.io.fields import FORMATS, read_field
+from tidesynth.io.fields import SUFFIXES, read_field
 from tidesynth.synth.field import Field
 
 Source = Field | str | PathLike[str]
@@ -32,15 +32,14 @@ def named_fields(sources: Source | Iterable[Source]) -> Iterator[tuple[str, Fiel
 
 
 def field_paths(path: Path) -> list[Path]:
-    suffixes = tuple(kind.suffix for kind in FORMATS.values())
     if path.name.lower().endswith(_COMPANIONS) and path.exists():
         return []
-    if not path.is_dir() or path.name.lower().endswith(suffixes):
+    if not path.is_dir() or path.name.lower().endswith(SUFFIXES):
         return [path]
-    inside = sorted(p for p in path.iterdir() if p.name.lower().endswith(suffixes))
+    inside = sorted(p for p in path.iterdir() if p.name.lower().endswith(SUFFIXES))
     if not inside:
         raise InputError(
-            f"{path}: holds no fields; look for files that end in {', '.join(suffixes)}"
+            f"{path}: holds no fields; look for files that end in {', '.join(SUFFIXES)}"
         )
     return inside
 
@@ -65,7 +64,9 @@ class Repeats:
         sample = field.velocity[:, :_FINGERPRINT_STEPS, -1, 0].astype(float)
         tolerance = 0.02 * sample.std(axis=1).max() + 1e-4
         for other_name, other in self._seen:
-            if other.shape == sample.shape and np.abs(other - sample).max() < tolerance:
+            # One value tells most fields apart, and there may be hundreds to compare.
+            alike = other.shape == sample.shape and abs(other[0, 0] - sample[0, 0]) < tolerance
+            if alike and np.abs(other - sample).max() < tolerance:
                 return other_name
         self._seen.append((name, sample))
         return None
