@@ -278,3 +278,13 @@ def test_seeds_left_from_an_earlier_case_are_noticed(cli, case_file):
     assert cli(*changed, "--seeds", "2", "--overwrite").exit_code == 0
     assert pd.read_csv("out/summary.csv").fingerprint.nunique() == 2
     assert "small_seed1 was made from" in cli(*changed, "--seeds", "2-3").output
+
+
+def test_someone_elses_scaling_file_is_not_removed_as_stale(cli, case_file, tmp_path):
+    theirs = tmp_path / "small_seed1.bladed.ipt"
+    theirs.write_text("mine")
+    words = ("batch", case_file, "--format", "bladed", "--set", "time.periodic=false")
+    result = cli(*words)
+    assert result.exit_code == 1 and "no batch wrote it" in result.output
+    assert theirs.read_text() == "mine"
+    assert cli(*words, "--overwrite").exit_code == 0 and not theirs.exists()

@@ -23,7 +23,7 @@ from tidesynth.synth.case import COMPONENTS, Case
 from tidesynth.synth.field import Field
 from tidesynth.synth.memory import memory_needed
 from tidesynth.synth.plan import Plan
-from tidesynth.validation.measure import load_statistics, proxy_figures
+from tidesynth.validation.loads import load_statistics, proxy_figures
 
 TIP_SPEED_RATIO = 5.0
 """For the load proxies of a case that gives no rpm."""
@@ -119,12 +119,13 @@ class Worker:
                 kind, before = fields.FORMATS[name], len(staging.paths)
                 kind.write(made, folder / (job.stem + kind.suffix), staging, device)
                 for final in staging.paths[before:]:
-                    ledger.check_replaceable(job.stem, final, self.orders.overwrite)
                     files.append(
                         {"format": name} | describe_file(staging.temporary(final), final.name)
                     )
                     # Old files go first, so that the new receipt never stands beside them.
                     staging.retire(final)
+            for final in set(staging.affected) - {ledger.receipt_path(job.stem)}:
+                ledger.check_replaceable(job.stem, final, self.orders.overwrite)
             warnings = (*made.summary.warnings, *fields.caveats(made, missing))
             receipt = {
                 "format_version": MANIFEST_VERSION,

@@ -8,13 +8,14 @@ import numpy as np
 from tidesynth.analysis import Floats
 from tidesynth.analysis.cleaning import detrend
 from tidesynth.analysis.correlation import autocovariance
-from tidesynth.analysis.rotor import Plane, Rotor, damage_equivalent_range, regulated
+from tidesynth.analysis.rotor import Plane, Rotor
 from tidesynth.analysis.spectra import Bands, Estimator, cospectrum, mean_cospectrum, welch
 from tidesynth.analysis.wavelets import burst_measures, settling_time
 from tidesynth.kernels.device import Device
 from tidesynth.synth.case import STRESSES
 from tidesynth.synth.field import Field
 from tidesynth.synth.grid import Grid
+from tidesynth.validation.loads import load_statistics
 
 Sums = dict[str, Floats]
 """Statistics by name, each linear in the seeds. The first axis is the component, if any."""
@@ -165,28 +166,3 @@ def _rotor_statistics(rotor: Rotor, field: Field) -> Sums:
         "rotational_spectrum": spectrum,
         "fixed_spectrum": welch(fixed, step, segment)[1],
     }
-
-
-def load_statistics(rotor: Rotor, field: Field) -> Sums:
-    thrust, moment = rotor.load_proxies(Plane(field.y, field.z), field.u, field.step, field.speed)
-    sums, m = {}, rotor.wohler_exponent
-    for name, loads in (("thrust", thrust[None]), ("moment", moment)):
-        sums[f"{name}_mean"] = np.array(loads.mean())
-        sums[f"{name}_variance"] = np.array(loads.var(axis=1).mean())
-        # Damage adds up over blades and seeds; ranges do not.
-        for suffix, series in (("", loads), ("_regulated", regulated(loads, field.step))):
-            ranges = np.array([damage_equivalent_range(load, field.step, m) for load in series])
-            sums[f"{name}_damage{suffix}"] = np.array((ranges**m).mean())
-    return sums
-
-
-def proxy_figures(means: Sums, rotor: Rotor) -> Sums:
-    """The proxies' mean, sigma and damage-equivalent range, from :func:`load_statistics`."""
-    figures = {}
-    for name in ("thrust", "moment"):
-        figures[f"{name}_proxy_mean"] = means[f"{name}_mean"]
-        figures[f"{name}_proxy_sigma"] = np.sqrt(means[f"{name}_variance"])
-        for suffix in ("", "_regulated"):
-            damage = means[f"{name}_damage{suffix}"]
-            figures[f"{name}_proxy_del{suffix}"] = damage ** (1 / rotor.wohler_exponent)
-    return figures

@@ -12,7 +12,8 @@ from tidesynth.analysis.shear import shear_exponent
 from tidesynth.analysis.spectra import dissipation_rate
 from tidesynth.analysis.wavelets import judge_bursts
 from tidesynth.synth.case import COMPONENTS, STRESSES
-from tidesynth.validation.measure import Separation, Sums, Survey, proxy_figures
+from tidesynth.validation.loads import proxy_figures
+from tidesynth.validation.measure import Separation, Sums, Survey
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
