@@ -82,3 +82,35 @@ def test_table_rises_to_one_interpolates_and_decays():
 def test_bounded_and_one_at_no_distance(model, f, dy, z, component):
     assert model.root(np.array(f), pair(0, 0, component, z)) == pytest.approx(1)
     assert abs(model.root(np.array(f), pair(dy, z, component, z))) <= 1 + 1e-12
+
+
+@given(
+    st.one_of(
+        st.builds(
+            models.VonKarmanCoherence, length_y=st.floats(0.1, 100), length_z=st.floats(0.1, 100)
+        ),
+        st.builds(
+            models.TableCoherence,
+            reduced_frequency=st.just((0.1, 0.3, 0.4, 1.0)),
+            value=st.tuples(*[st.floats(0, 1)] * 4),
+        ),
+    ),
+    st.sampled_from("uvw"),
+    st.floats(0.01, 30),
+    st.floats(0, 30),
+)
+def test_an_envelope_bounds_the_root_at_every_higher_frequency(model, component, dy, dz):
+    frequency = np.geomspace(1e-4, 1e3, 2000)
+    pair = models.PointPair(component=component, dy=np.array(dy), dz=np.array(dz), z=20, speed=2.5)
+    from_here_on = np.maximum.accumulate(np.abs(model.root(frequency, pair))[::-1])[::-1]
+    # Models level off at exp(-25) rather than reach zero.
+    assert np.all(model._envelope(frequency, pair) >= from_here_on - np.exp(-25) - 1e-15)
+
+
+def test_a_subclass_with_its_own_root_has_no_envelope():
+    class Mine(models.VonKarmanCoherence):
+        def root(self, frequency, pair):
+            return np.ones_like(frequency * pair.distance)
+
+    assert models.VonKarmanCoherence(length_y=1, length_z=1)._has_envelope
+    assert not Mine(length_y=1, length_z=1)._has_envelope

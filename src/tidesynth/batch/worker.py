@@ -2,6 +2,7 @@
 
 import json
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -113,7 +114,9 @@ class Worker:
         if not same:
             missing = list(dict.fromkeys([*missing, *(e["format"] for e in earlier["files"])]))
         kept = [entry for entry in earlier["files"] if entry["format"] not in missing]
-        with staged(folder / job.stem) as staging:
+        with staged(folder / job.stem) as staging, ThreadPoolExecutor(1) as beside:
+            # Writing and checksums leave a core idle.
+            statistics = beside.submit(field_statistics, made) if device.threads > 1 else None
             receipt_path, files = staging.path_for(ledger.receipt_path(job.stem)), []
             for name in missing:
                 kind, before = fields.FORMATS[name], len(staging.paths)
@@ -138,7 +141,9 @@ class Worker:
                 "version": __version__,
                 "device": device.description,
                 "warnings": warnings,
-                "statistics": plain_data(field_statistics(made)),
+                "statistics": plain_data(
+                    statistics.result() if statistics else field_statistics(made)
+                ),
                 "resolved": plan.case.to_dict(),
             }
             receipt_path.write_text(json.dumps(receipt, default=str), encoding="utf-8")

@@ -118,6 +118,8 @@ class Solver:
     coherence: CoherenceFn
     envelope: CoherenceFn | None
     """A bound on the coherence's magnitude that never rises with frequency, if one is known."""
+    falls: bool
+    """Whether the envelope is tight enough to size the rings."""
     by_separation: bool
     """Whether coherence depends on two heights only through their difference."""
     method: Method
@@ -148,14 +150,19 @@ class Solver:
 
     def _reach(self, band: Bins) -> list[Reach]:
         """How far coherence matters to the tolerance, and how far it is there at all."""
+        if not self.envelope:
+            return self._furthest(self.coherence, band, (self.lattice.ny - 1, UNLIMITED))
+        reach, support = self._furthest(self.envelope, band[:1], (self.lattice.ny - 1, UNLIMITED))
+        return [reach if self.falls else self._furthest(self.coherence, band, reach)[0], support]
+
+    def _furthest(self, coherence: CoherenceFn, bins: Bins, within: Reach) -> list[Reach]:
+        """The last lags that are above negligible, and above nothing, at any of the bins."""
         lattice, xp = self.lattice, self.device.xp
-        z1, z2, _ = lattice.row_pairs(self.by_separation, UNLIMITED)
-        dy = np.arange(lattice.ny)[:, None] * lattice.dy
-        probes = self.frequency[band[:1] if self.envelope else band, None, None]
-        bound = self.envelope or self.coherence
-        largest = xp.zeros((lattice.ny, z1.size))
+        z1, z2, _ = lattice.row_pairs(self.by_separation, within[1])
+        dy = np.arange(within[0] + 1)[:, None] * lattice.dy
+        probes, largest = self.frequency[bins, None, None], xp.zeros((dy.size, z1.size))
         for block in self.device.blocks(len(probes), _BYTES_PER_ENTRY * largest.size):
-            largest = xp.maximum(largest, xp.abs(bound(probes[block], dy, z1, z2)).max(axis=0))
+            largest = xp.maximum(largest, xp.abs(coherence(probes[block], dy, z1, z2)).max(axis=0))
         largest, apart = self.device.get(largest), np.rint((z2 - z1) / lattice.dz)
         found = (largest >= level for level in (_NEGLIGIBLE, _NOTHING))
         return [

@@ -72,6 +72,18 @@ class Coherence(ABC):
         """Whether it matters where the pair is, and not only how far apart."""
         return True
 
+    @property
+    def _has_envelope(self) -> bool:
+        """A subclass that rewrites ``root`` does not inherit its parent's envelope."""
+        author = next(kind for kind in type(self).__mro__ if "root" in vars(kind))
+        return self.falls_with_frequency or (
+            self.accepts_gpu_arrays and "_envelope" in vars(author)
+        )
+
+    def _envelope(self, frequency: Floats, pair: PointPair) -> Floats:
+        """No less, in magnitude, than the root at this and every higher frequency."""
+        return self.root(frequency, pair)
+
 
 class _BuiltIn(Schema, Coherence):
     falls_with_frequency: ClassVar[bool] = True
@@ -148,17 +160,26 @@ class VonKarmanCoherence(_BuiltIn):
     speed: Annotated[Literal["hub", "local"], AnyCase] = "hub"
 
     def root(self, frequency: Floats, pair: PointPair) -> Floats:
+        first, second, ratio_squared = self._terms(frequency, pair)
+        if pair.component == "u":
+            return first - second / 2
+        return first - 3 * second / (8 * ratio_squared - 5)
+
+    def _envelope(self, frequency: Floats, pair: PointPair) -> Floats:
+        # first + 3/5 second never rises, and the root takes away at most the whole of second.
+        first, second, _ = self._terms(frequency, pair)
+        return 5 / 3 * first + second
+
+    def _terms(self, frequency: Floats, pair: PointPair) -> tuple[Floats, Floats, Floats]:
         # Isotropic turbulence has scale L along a component and L / 2 across it.
         along_y = self.length_y * (1 if pair.component == "v" else 2)
         along_z = self.length_z * (1 if pair.component == "w" else 2)
-        r = np.maximum(pair.distance, _TINY)
-        scale = np.maximum(np.hypot(along_y * pair.dy, along_z * pair.dz) / r, _TINY)
+        r = pair.distance
+        stretched = np.sqrt((along_y * pair.dy) ** 2 + (along_z * pair.dz) ** 2)
+        scale = np.maximum(stretched / np.maximum(r, _TINY), _TINY)
         corner = math.sqrt(math.pi) * math.gamma(5 / 6) / math.gamma(1 / 3) / scale
-        wavenumber = np.hypot(corner, 2 * math.pi * frequency / pair.speed)
-        first, second = _bessel_terms(pair.distance * wavenumber)
-        if pair.component == "u":
-            return first - second / 2
-        return first - 3 * second / (8 * (wavenumber / corner) ** 2 - 5)
+        ratio_squared = 1 + (2 * math.pi * frequency / pair.speed) ** 2 / corner**2
+        return *_bessel_terms(r * corner * np.sqrt(ratio_squared)), ratio_squared
 
 
 class TableCoherence(_BuiltIn):
@@ -183,7 +204,14 @@ class TableCoherence(_BuiltIn):
         return self
 
     def root(self, frequency: Floats, pair: PointPair) -> Floats:
+        return self._between(*sorted_columns(self.reduced_frequency, self.value), frequency, pair)
+
+    def _envelope(self, frequency: Floats, pair: PointPair) -> Floats:
         axis, value = sorted_columns(self.reduced_frequency, self.value)
+        return self._between(axis, np.maximum.accumulate(value[::-1])[::-1], frequency, pair)
+
+    @staticmethod
+    def _between(axis: Floats, value: Floats, frequency: Floats, pair: PointPair) -> Floats:
         if axis[0] > 0:
             axis, value = np.append(0.0, axis), np.append(1.0, value)
         end, tail_decay = float(axis[-1]), -math.log(max(value[-1], _TINY))
@@ -206,20 +234,23 @@ def _bessel_terms(eta: Floats) -> tuple[Floats, Floats]:
     """c eta^(5/6) K_5/6(eta) and c eta^(11/6) K_1/6(eta), with c making the first 1 at zero.
 
     Looked up, because CuPy has no K of fractional order and SciPy's is slow. Both terms are
-    smooth in the cube root of eta, so linear interpolation in it is good to 1e-8.
+    smooth in the fourth root of eta, so linear interpolation in it is good to 1e-8.
     """
-    position = np.cbrt(np.minimum(eta / _LARGEST_ETA, 1.0)) * _BESSEL_STEPS
+    position = np.sqrt(np.sqrt(np.minimum(eta / _LARGEST_ETA, 1.0))) * _BESSEL_STEPS
     below = position.astype(np.intp)
     part = position - below
     first, first_step, second, second_step = _beside(eta, _bessel_table())
-    return first[below] + part * first_step[below], second[below] + part * second_step[below]
+    return (
+        first.take(below) + part * first_step.take(below),
+        second.take(below) + part * second_step.take(below),
+    )
 
 
 @cache
 def _bessel_table() -> Floats:
     from scipy.special import kv
 
-    eta = _LARGEST_ETA * (np.arange(1, _BESSEL_STEPS + 2) / _BESSEL_STEPS) ** 3
+    eta = _LARGEST_ETA * (np.arange(1, _BESSEL_STEPS + 2) / _BESSEL_STEPS) ** 4
     constant = 2 ** (1 / 6) / math.gamma(5 / 6)
     first = np.append(1.0, constant * eta ** (5 / 6) * kv(5 / 6, eta))
     second = np.append(0.0, constant * eta ** (11 / 6) * kv(1 / 6, eta))

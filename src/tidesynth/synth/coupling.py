@@ -90,18 +90,21 @@ def _solver(target: Target, component: str, lattice: Lattice, device: Device) ->
         lattice=lattice,
         frequency=case.time.frequency,
         coherence=partial(own_coherence, mixing, component, device),
-        envelope=envelope if all(m and m.falls_with_frequency for m in models) else None,
+        envelope=envelope if all(m and m._has_envelope for m in models) else None,
+        falls=all(m and m.falls_with_frequency for m in models),
         by_separation=_by_separation(case, component),
         method=choose_method(case, component),
         dtype=case.synthesis.precision,
     )
 
 
-def _evaluate(target: Target, component: str, device: Device, *arguments: Floats) -> Array:
+def _evaluate(
+    target: Target, component: str, device: Device, *arguments: Floats, envelope: bool = False
+) -> Array:
     frequency, dy, z1, z2 = arguments
     model = target.case.turbulence[component].coherence
     if model is not None and model.accepts_gpu_arrays:
-        return target.coherence(component, frequency, dy, z1, z2, device.put)
+        return target.coherence(component, frequency, dy, z1, z2, device.put, envelope)
     shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
     root = np.broadcast_to(target.coherence(component, frequency, dy, z1, z2), shape)
     same_point = np.broadcast_to((dy == 0) & (z1 == z2), shape)
@@ -124,6 +127,6 @@ def own_coherence(mixing: Mixing, component: str, device: Device, *arguments: Fl
 
 def _bound(mixing: Mixing, component: str, device: Device, *arguments: Floats) -> Array:
     def magnitude(name: str) -> Array:
-        return device.xp.abs(_evaluate(mixing.target, name, device, *arguments))
+        return device.xp.abs(_evaluate(mixing.target, name, device, *arguments, envelope=True))
 
     return mixing.own(component, magnitude, arguments[2], arguments[3], device.put, sign=1)

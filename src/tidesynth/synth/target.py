@@ -172,6 +172,7 @@ class Target:
         z1: Floats,
         z2: Floats,
         put: Callable[[Floats], Any] = np.asarray,
+        envelope: bool = False,
     ) -> Floats:
         """Root coherence of points ``dy`` apart at heights ``z1`` and ``z2``; all broadcast.
 
@@ -187,7 +188,7 @@ class Target:
             z=put((z1 + z2) / 2),
             speed=put(np.asarray(speed)),
         )
-        return model.root(put(frequency), pair)
+        return (model._envelope if envelope else model.root)(put(frequency), pair)
 
     def _shear(self, z: Floats) -> Floats:
         # Just off the bed, where a power or log law's gradient is infinite or zero.
