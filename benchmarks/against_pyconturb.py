@@ -10,16 +10,16 @@ from processes import TIDESYNTH, devices, measure, reference_case
 SIDE = 15
 
 # The reference grid and record, with IEC coherence in all three components, in float32.
+# PyConTurb 2.7's .bts writer fails on NumPy 2.4, so it is let off with a plain array.
 THEIRS = f"""
 import numpy as np
 from pyconturb import gen_spat_grid, gen_turb
-from pyconturb.io import df_to_bts
 
 points = gen_spat_grid(np.linspace(-12, 12, {SIDE}), np.linspace(8, 32, {SIDE}))
 field = gen_turb(
     points, T=600, nt=6000, coh_model="iec3d", u_ref=2.5, z_ref=20, l_c=30, seed=1, dtype=np.float32
 )
-df_to_bts(field, points, "pyconturb.bts")
+np.save("field.npy", field.to_numpy())
 """
 
 

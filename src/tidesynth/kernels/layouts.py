@@ -289,24 +289,30 @@ class PlaneLayout(Layout):
         return coherence(frequency[:, None, None], dy, bottom, bottom + dz)
 
     def blocks(self, table: Array) -> Array:
-        across = self.device.put(self._y.to_wavenumbers[:, self._across])
-        up = self.device.put(self._z.to_wavenumbers[:, self._up].T)
-        return (across @ table @ up).reshape(len(table), -1, 1, 1)
+        """In order of z wavenumber, and then of y."""
+        across = self.device.put(self._y.to_wavenumbers[:, self._across].T)
+        up = self.device.put(self._z.to_wavenumbers[:, self._up])
+        return (up @ (self.device.xp.swapaxes(table, 1, 2) @ across)).reshape(len(table), -1, 1, 1)
+
+    def factorise(self, table: Array, dtype: DTypeLike) -> tuple[Array, NDArray[np.bool_]]:
+        xp, spectrum = self.device.xp, self.blocks(table)
+        spectrum += NUGGET
+        passed = self.device.get(spectrum.reshape(len(table), -1).min(axis=1) > 0)
+        return xp.sqrt(xp.abs(self.pack(spectrum, dtype))), passed
 
     def weights(self) -> Floats:
-        return np.outer(self._y.weights, self._z.weights).ravel()
+        return np.outer(self._z.weights, self._y.weights).ravel()
 
     def misfit(self, roots: Array, table: Array) -> Array:
         put = self.device.put
-        spectrum = (roots * roots).reshape(table.shape)
+        spectrum = self.device.xp.swapaxes(self.pack(roots * roots, float), 1, 2)
         implied = put(self._y.to_lags) @ spectrum @ put(self._z.to_lags.T)
         on_grid = table[:, : self.lattice.ny, : self.lattice.nz]
         return self.device.xp.abs(implied - on_grid).max(axis=(1, 2))
 
     def pack(self, roots: Array, dtype: DTypeLike) -> Array:
         """(frequency, z wavenumber, y wavenumber)."""
-        by_wavenumber = roots.reshape(len(roots), self._y.half + 1, self._z.half + 1)
-        return self.device.xp.swapaxes(by_wavenumber, 1, 2).astype(dtype, order="C")
+        return roots.reshape(len(roots), self._z.half + 1, self._y.half + 1).astype(dtype)
 
     def colour(self, packed: Array, noise: Array, out: Array) -> Array:
         # At these sizes a product with the wanted rows of the transform beats an FFT.

@@ -21,10 +21,7 @@ _LARGEST_BATCHED = 512
 
 def cholesky(device: Device, blocks: Array) -> tuple[Array, NDArray[np.bool_]]:
     """Lower factors, and on the host which frequencies have one for every block."""
-    xp, size = device.xp, blocks.shape[-1]
-    blocks = blocks + NUGGET * xp.eye(size)
-    if size == 1:
-        return xp.sqrt(xp.abs(blocks)), device.get((blocks > 0).all(axis=(1, 2, 3)))
+    blocks = blocks + NUGGET * device.xp.eye(blocks.shape[-1])
     if device.is_gpu:
         return _checked_cholesky(device, blocks)
     passed = np.ones(len(blocks), dtype=bool)
