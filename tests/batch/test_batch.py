@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -288,3 +289,8 @@ def test_someone_elses_scaling_file_is_not_removed_as_stale(cli, case_file, tmp_
     assert result.exit_code == 1 and "no batch wrote it" in result.output
     assert theirs.read_text() == "mine"
     assert cli(*words, "--overwrite").exit_code == 0 and not theirs.exists()
+
+
+def test_validating_a_batch_without_a_case_names_the_one_to_give(cli, case_file):
+    assert cli("batch", case_file, "-o", "out").exit_code == 0
+    assert str(Path("out/cases/small.toml")) in cli("validate", "out").output

@@ -63,7 +63,8 @@ def test_kill_and_resume_at_random_moments(case_file):
             wait_for_a_field(process)
             time.sleep(moments.uniform(0, 0.15))
             process.send_signal(number)
-            errors = process.communicate()[1]
+            said, errors = process.communicate()
+        assert ("run this again to finish" in said) == (number == signal.SIGINT)
         assert process.returncode != 0 and "Traceback" not in errors
         assert_whole(case_file, finished=False)
         for path in (case_file.parent / "out").glob("*.bts"):

@@ -164,3 +164,33 @@ def test_a_doubtful_table_is_refused(tmp_path, text, message):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(InputError, match=f"t.csv: .*{message}"):
         fit_site(tmp_path / "t.csv")
+
+
+def test_a_grid_clear_of_the_measured_heights_is_refused_even_if_coherence_was_measured(site_case):
+    site = site_case.with_name("site.toml")
+    coherence = (
+        '[classes.coherence_u]\nmodel = "iec"\nparameters = { decay = 8.8, length_scale = 30 }\n'
+    )
+    site.write_text(site.read_text().replace("[classes.mean]", coherence + "[classes.mean]"))
+    high = {"grid.hub_height": 33, "grid.height": 8, "turbulence.u.intensity": 0.3}
+    with pytest.raises(InputError, match="mean and sigma cannot be judged"):
+        validate(generate(load_case(site_case, high)), site=site)
+    assert "against the site" in validate(generate(load_case(site_case)), site=site).verdict
+
+
+def test_a_stress_that_is_limited_and_a_site_that_is_overridden_are_said_to_be(tmp_path):
+    rows = "".join(f"{z},2,0.2,0.1,-0.018,0.001\n" for z in (5, 15, 25))
+    (tmp_path / "t.csv").write_text("z,mean,sigma_u,sigma_w,stress_uw,stress_uw_error\n" + rows)
+    write_site(fit_site(tmp_path / "t.csv", depth=40), tmp_path / "site.toml")
+    (tmp_path / "c.toml").write_text(sites.site_case(2))
+    case = load_case(tmp_path / "c.toml")
+    assert case.turbulence.stress_uw.value == pytest.approx([-0.01] * 3)
+    assert any("reaches 0.9 of sigma_u sigma_w" in text for text in case.assumed)
+    assert not case.site.warnings
+    own = load_case(tmp_path / "c.toml", {"flow.profile": "uniform", "turbulence.u.sigma": 0.3})
+    assert "the site's are not used" in own.site.warnings[0]
+
+
+def test_a_site_given_as_a_case_is_called_one(site_case):
+    with pytest.raises(InputError, match="is a site file, not a case"):
+        load_case(site_case.with_name("site.toml"))

@@ -29,7 +29,8 @@ def _module(name: str) -> Any:
         return import_module(name)
     except ImportError:
         raise InputError(
-            "a cluster needs Dask; install the dask extra: pip install '.[dask]' in the checkout"
+            "a cluster needs Dask; install the dask extra: pip install '.[dask]' in the "
+            "checkout, or pip install distributed dask-jobqueue"
         ) from None
 
 

@@ -32,7 +32,9 @@ def open_seeds(folder: str | PathLike[str], case: str | None = None) -> xarray.D
         raise InputError(
             f"{folder}: holds no finished batch; give the folder that tidesynth batch wrote"
         )
-    if (case := case or (names[0] if len(names) == 1 else "")) not in names:
+    if not case and len(names) > 1:
+        raise InputError(f"{folder}: holds {len(names)} cases; give one, such as case={names[0]!r}")
+    if (case := case or names[0]) not in names:
         raise InputError(
             f"{folder}: case {case!r} is not one of its {len(names)}; {suggest(case, names[:50])}"
         )

@@ -238,7 +238,9 @@ def _follow(
                 progress(count / total)
                 if outcome.disk_full:
                     break
-    except BaseException:
+    except BaseException as stop:
+        if isinstance(stop, KeyboardInterrupt):
+            _say("Stopped", f"{made} of {total} fields are made; run this again to finish")
         # Whatever stopped the run matters more than a failure to list it.
         with suppress(InputError, OSError):
             ledger.publish()

@@ -64,6 +64,7 @@ def fit(
         typer.echo(site)
         write_results(site, json_path, report)
     typer.echo(f"{'Wrote':<10}{output}")
+    typer.echo(f"{'Next':<10}Name it under [site] in a case; docs/site.md has one to copy")
 
 
 def _three_numbers(text: str) -> list[float]:

@@ -72,5 +72,11 @@ def generate(
     typer.echo(field.summary)
     for caveat in fields.caveats(field, formats):
         typer.echo(labelled("Warning", caveat))
+    if "bts" in formats and not case.synthesis.tower:
+        typer.echo(
+            labelled(
+                "Note", "For OpenFAST's marine runs add --tower, or it distorts the inertia loads"
+            )
+        )
     for path in paths:
         typer.echo(f"{'Wrote':<10}{path}")

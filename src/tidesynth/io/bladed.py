@@ -130,7 +130,7 @@ def _mean_flow(field: Field) -> _MeanFlow:
         target = Target(field.case)
         inclination = float(target.upflow(np.array([hub]))[0])
         speed, direction = target.mean_speed(z), target.direction(z)
-        at_hub = float(target.direction(np.array([hub]))[0])
+        at_hub = round(float(target.direction(np.array([hub]))[0]), 12) + 0.0
     else:
         mean = field.velocity.mean(axis=(1, 3), dtype=float)
         speed, (direction, upflow) = np.linalg.norm(mean, axis=0), flow_angles(mean)
@@ -139,7 +139,10 @@ def _mean_flow(field: Field) -> _MeanFlow:
         inclination = round(np.interp(hub, z, upflow), 2) + 0.0
         at_hub = float(np.interp(hub, z, direction))
     return _MeanFlow(
-        speed=speed, veer=direction - at_hub, direction=at_hub, inclination=inclination
+        speed=speed,
+        veer=(direction - at_hub).round(9) + 0.0,
+        direction=at_hub,
+        inclination=inclination,
     )
 
 

@@ -50,6 +50,11 @@ def case_from_keys(keys: Mapping[str, Any], path: Path, changes: Mapping[str, An
         given = set(map(fold_key, keys))
         if "base" in given:
             raise InputError("is a study, not a case; run it with tidesynth batch")
+        if "classes" in given:
+            raise InputError(
+                "is a site file, not a case; name it in a case, as [site] file = ... and tide = "
+                "..., or give it to validate with --site"
+            )
         keys = _with_series(keys, path.parent)
         if "site" in given:
             from tidesynth.io.site import with_site

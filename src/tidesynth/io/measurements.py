@@ -1,7 +1,7 @@
 """Fitting a site from files of any kind."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from os import PathLike
@@ -47,6 +47,8 @@ def fit_site(
 
     The options are those of ``tidesynth fit``; see docs/fitting.md.
     """
+    if isinstance(data, Mapping):
+        raise InputError("data: must be paths of files; save a Dataset with to_netcdf first")
     paths = list(dict.fromkeys(map(Path, [data] if isinstance(data, str | PathLike) else data)))
     if not paths:
         raise InputError("data: no files given")

@@ -15,7 +15,7 @@ import numpy as np
 from tidesynth.analysis import Floats
 from tidesynth.errors import InputError
 
-_INSTALL = "install the mhkit extra: pip install '.[mhkit]' in the checkout"
+_INSTALL = "install the mhkit extra: pip install '.[mhkit]' in the checkout, or pip install mhkit"
 _VECTOR_SAMPLE_BYTES = 24
 # Hz. Below this an IMU's integrated acceleration is mostly drift.
 _MOTION_CUTOFF = 0.03

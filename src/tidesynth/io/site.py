@@ -99,10 +99,16 @@ def resolved(keys: Mapping[str, Any], site: SiteDescription) -> dict[str, Any]:
     conditions = Conditions(site, reference.tide, speed, grid.hub_height)
     changes = conditions.case_keys(stated)
     own = stated.get("assumed", [])
+    warnings = conditions.warnings(grid.z_bottom, grid.z_top)
+    if not {"flow.profile", "turbulence.u.sigma"} & set(changes):
+        warnings.append(
+            "The case states its own flow.profile and sigma or intensity of u, so the site's are "
+            "not used; remove them from the case to use the measurements"
+        )
     changes |= {
         "assumed": [*own, *site.assumed, *conditions.assumed] if isinstance(own, list) else own,
         "site.taken_at": reference.stamp(speed, grid.hub_height),
-        "site.warnings": conditions.warnings(grid.z_bottom, grid.z_top),
+        "site.warnings": warnings,
     }
     return apply_changes(keys, changes)
 

@@ -22,6 +22,7 @@ _PEAK_NOTED, _PEAK_REFUSED = 0.1, 0.3
 # u'v' over u'u': the low end of what Naberezhnykh (2023, section 5.2.4) quotes.
 _CROSS_STRESS = 0.3
 _FEWEST_TO_SPLIT = 4
+_SUSPECT_CORRELATION = 0.7
 _REMARKS = {
     "gaps": "over a fifth of the samples are missing, so they give only a mean",
     "unsteady": "the instrument turned or rocked, so they give only a mean",
@@ -250,8 +251,14 @@ class ClassBuilder:
     def _series(
         self, turbulence: Turbulence, value: Floats, error: Floats, forms: Any, **labels: Any
     ) -> Series | None:
+        pooled = np.size(value) == 1 < turbulence.live.size
         value, error = self._spread(turbulence, value), self._spread(turbulence, error)
-        return profiles.series_of(self.z[self._cells], value, error, forms, **labels)
+        series = profiles.series_of(self.z[self._cells], value, error, forms, **labels)
+        if series and pooled and series.model == "constant":
+            # Repeating one value at every height does not make it more certain.
+            own = profiles.rounded({"c0": np.nanmax(error)})
+            return series.model_copy(update={"errors": own, "runners_up": {}})
+        return series
 
     def _component(
         self, turbulence: Turbulence, fit: ComponentFit, keys: dict[str, Any]
@@ -269,9 +276,9 @@ class ClassBuilder:
             peak = fit.bands.centres[(fit.peaks[peaked] / fit.widths).sum(axis=0).argmax()]
             self.notes.append(
                 f"The spectrum of {name} has a peak near {peak:.2g} Hz at {peaked.sum()} "
-                "height(s), from waves or a swaying mooring. Where it holds over "
-                f"{_PEAK_REFUSED:.0%} of the variance, sigma is not given; elsewhere sigma "
-                "includes it"
+                "height(s), from waves or a swaying mooring, with up to "
+                f"{fit.peak_share[peaked].max():.0%} of the variance. Where that is over "
+                f"{_PEAK_REFUSED:.0%}, sigma is not given; elsewhere sigma includes it"
             )
         elif not good.any():
             hiding = "the noise and the waves" if self._sea.wavy else "the noise"
@@ -342,8 +349,16 @@ class ClassBuilder:
         if instrument.cell_size and instrument.axes is None:
             self.notes.append(
                 "Combining beams mixes the components of eddies smaller than their spread, so "
-                "sigma is rough"
+                "sigma is rough. With noise as well it can read nearly twice too high"
             )
+        if all(keys.get(key) for key in ("stress_uw", "sigma_u", "sigma_w")):
+            stress, u, w = (keys[key].smooth for key in ("stress_uw", "sigma_u", "sigma_w"))
+            if np.any(np.abs(stress) > _SUSPECT_CORRELATION * u * w):
+                self.notes.append(
+                    f"The stress u'w' exceeds {_SUSPECT_CORRELATION} of sigma_u sigma_w, which is "
+                    "more than turbulence carries; suspect tilt, waves or noise. Set "
+                    "turbulence.stress_uw = 0 in a case to leave it out"
+                )
         if note := self._origin("u").get("note"):
             self.notes.append(note)
         if angle >= 2:

@@ -101,14 +101,15 @@ class Conditions:
         if not slowest * (1 - _SPEED_MARGIN) <= self.speed <= fastest * (1 + _SPEED_MARGIN):
             found.append(
                 f"flow.speed of {self.speed:g} m/s is outside the measured speeds, which at this "
-                f"hub height are {slowest:.3g} to {fastest:.3g} m/s on the {self.tide}; "
+                f"hub height are {_span(slowest, fastest)} m/s on the {self.tide}; "
                 "turbulence is extrapolated"
             )
         margin = min(np.diff(self.z).min() / 2, 1.0) if self.z.size > 1 else 0.0
         if bottom < self.z[0] - margin or top > self.z[-1] + margin:
             found.append(
                 f"The grid, from {bottom:g} to {top:g} m, reaches outside the measured heights of "
-                f"{self.z[0]:g} to {self.z[-1]:g} m; profiles are extrapolated"
+                f"{_span(self.z[0], self.z[-1])} m; profiles are extrapolated. A power or log mean "
+                "follows its law; any other is level above. Turbulence keeps its end values"
             )
         return found
 
@@ -149,8 +150,13 @@ class Conditions:
             limit = _LARGEST_CORRELATION * np.prod(
                 [level["value"] for level in levels if level], axis=0
             )
-            stress = np.clip(self.blend("stress_uw", "smooth", self.z), -limit, limit)
-            keys["turbulence.stress_uw"] = self._table(stress)
+            stress = self.blend("stress_uw", "smooth", self.z)
+            if (excess := np.max(np.abs(stress) / np.maximum(limit, 1e-30))) > 1:
+                self.assumed.append(
+                    f"The site's u'w' reaches {excess * _LARGEST_CORRELATION:.2g} of sigma_u "
+                    f"sigma_w, and is limited to {_LARGEST_CORRELATION}"
+                )
+            keys["turbulence.stress_uw"] = self._table(np.clip(stress, -limit, limit))
         if stated.get("site.surface") is True and is_open("turbulence.surface"):
             surface = self._asked("surface")
             keys["turbulence.surface"] = {"flux": surface.flux, "roughness": surface.roughness}
@@ -201,7 +207,7 @@ class Conditions:
     def _sigma(self, name: str) -> Floats:
         if found := self.choice(f"sigma_{name}"):
             if found.note:
-                self.assumed.append(found.note)
+                self.assumed.append(f"Sigma of {name}: {found.note[:1].lower()}{found.note[1:]}")
             return self.blend(f"sigma_{name}", "smooth", self.z)
         if not self.shares("sigma_u"):
             why = next(
@@ -284,6 +290,10 @@ class Conditions:
             ) from None
         # The fit took each pair's own speed. The hub's is within a few per cent over a rotor.
         return keys
+
+
+def _span(first: float, last: float) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.3g}" for value in (first, last)))
 
 
 def _law(mean: Series) -> str | None:

@@ -22,6 +22,8 @@ from tidesynth.site.window import Reducer, Window
 _USUAL_MOUNT, _UNKNOWN_HEIGHT = 0.5, 10.0
 # With no flood direction given, the flood is the tide that runs nearer to this: north-east.
 _DEFAULT_FLOOD = 45.0
+# In m: an atmosphere left in the pressure, and a large tide.
+_LARGEST_DEPTH_GAP = 15.0
 _MOST_WINDOW_VALUES = 50_000_000
 
 
@@ -113,12 +115,19 @@ def fit_record(
     classes = [builder.describe() for builder in builders]
     evidence = [builder.evidence for builder in builders]
     sensed = np.array(done.outlines)[:, 4]
-    if not depth and instrument.cell_size and instrument.upward and np.isfinite(sensed).any():
-        depth = round(mount + float(np.median(sensed[np.isfinite(sensed)])), 1)
-        notes.append(
-            f"The depth of {depth:g} m is from the surface echo or the pressure. Pressure that "
-            "includes the atmosphere reads 10 m too deep; --depth overrides it"
-        )
+    if instrument.cell_size and instrument.upward and np.isfinite(sensed).any():
+        seen = round(mount + float(np.median(sensed[np.isfinite(sensed)])), 1)
+        if not depth:
+            depth = seen
+            notes.append(
+                f"The depth of {depth:g} m is from the surface echo or the pressure. Pressure that "
+                "includes the atmosphere reads 10 m too deep; --depth overrides it"
+            )
+        elif abs(seen - depth) > _LARGEST_DEPTH_GAP:
+            notes.append(
+                f"The surface echo or the pressure gives a depth of {seen:g} m, not {depth:g}; "
+                "check --depth"
+            )
     site = SiteDescription(
         instrument=instrument.outline(),
         depth=depth,

@@ -129,15 +129,13 @@ def _constraint_warnings(target: Target) -> Iterator[str]:
 def _table_notes(target: Target) -> Iterator[str]:
     case, grid = target.case, target.case.grid
     lowest = grid.z_bottom - max(grid.tower_points - 1, 0) * grid.dz * case.synthesis.tower
+    short: dict[tuple[float, float], list[str]] = {}
     for prefix, table in case.sections():
         if isinstance(table, HeightTable):
             if case.site and any("measured heights" in text for text in case.site.warnings):
                 continue  # one warning speaks for all of a site's tables
             if min(table.z) > lowest + 1e-9 or max(table.z) < grid.z_top - 1e-9:
-                yield (
-                    f"{prefix[:-1]} covers z = {min(table.z):g} to {max(table.z):g} m; "
-                    "its end values are held beyond that"
-                )
+                short.setdefault((min(table.z), max(table.z)), []).append(prefix[:-1])
         elif isinstance(table, TableSpectrum):
             first, last = case.time.frequency[[0, -1]]
             if min(table.frequency) > first or max(table.frequency) < last:
@@ -145,6 +143,9 @@ def _table_notes(target: Target) -> Iterator[str]:
                     f"{prefix[:-1]} covers {min(table.frequency):g} to {max(table.frequency):g} "
                     "Hz; it is held level below that and falls as f^(-5/3) above"
                 )
+    for (low, high), keys in short.items():
+        verb = "covers" if len(keys) == 1 else "cover"
+        yield f"{', '.join(keys)} {verb} z = {low:g} to {high:g} m; end values are held beyond that"
     for name in COMPONENTS:
         part = case.turbulence[name]
         if part.spectrum and not part.spectrum.uses_length_scale and part.length_scale:

@@ -17,6 +17,8 @@ from tidesynth.validation.theory import Theory
 _WIDEST_FACTOR = 10.0
 # A simpler explanation stands unless its misfit is rarer than this.
 _RARE = 1e-4
+# A mean this far out also moves spectra and coherence, which would be blamed on their own inputs.
+_OTHER_SPEED = 0.05
 
 
 def likely_causes(source: CaseChecks, checks: Sequence[Check]) -> Iterator[str]:
@@ -35,9 +37,10 @@ def likely_causes(source: CaseChecks, checks: Sequence[Check]) -> Iterator[str]:
     elif check := failed.get(("shear exponent", "")):
         yield f"the shear exponent is {check.measured:.3f} where the target's is {check.target:.3f}"
     elif check := failed.get(("mean", "u")):
-        yield (
-            f"the mean speed is {check.measured.mean() / check.target.mean():.3f} times the target"
-        )
+        ratio = check.measured.mean() / check.target.mean()
+        yield f"the mean speed is {ratio:.3f} times the target"
+        if abs(ratio - 1) > _OTHER_SPEED:
+            return
     for index, theory in enumerate(source.theories):
         name = theory.component
         if {("spectrum", name), ("spectrum over the grid", name)} & set(failed):

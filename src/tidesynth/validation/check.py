@@ -71,7 +71,7 @@ class Check:
         size = max(abs(self.low[at]), abs(self.high[at]), width)
         digits = int(np.clip(np.ceil(np.log10(size / width)) + 2, 3, 6))
         target, measured, low, high = (
-            f"{values[at]:.{digits}g}"
+            f"{values[at] if abs(values[at]) > 1e-9 * width else 0:.{digits}g}"
             for values in (self.target, self.measured, self.low, self.high)
         )
         outside = f"FAIL {(self.strain > 1).sum()}/{self.judged.sum()}"

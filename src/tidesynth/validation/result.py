@@ -67,7 +67,9 @@ class Validation:
         if not self.checks:
             return "NO TARGET: statistics only"
         if self.passed:
-            return f"PASS: all {len(self.checks)} checks are within their bands"
+            on_site = sum(check.against == "site" for check in self.checks)
+            share = f", {on_site} of them against the site" if on_site else ""
+            return f"PASS: all {len(self.checks)} checks are within their bands{share}"
         return f"FAIL: {len(self.failed)} of {len(self.checks)} checks are outside their bands"
 
     def to_dict(self) -> dict[str, Any]:

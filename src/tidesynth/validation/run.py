@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 
@@ -151,7 +152,10 @@ class _Setting:
             if frame.upflow(field.z).any() or frame.direction(field.z).any():
                 rotation = frame.rotation(field.z)
         else:
-            notes.append("With no case, components are along the grid's axes and nothing is judged")
+            notes.append(
+                "With no case, components are along the grid's axes and nothing is judged. Give "
+                f"--case {_batch_case(name) or 'CASE'}"
+            )
         survey = Survey(
             grid=field.grid,
             estimator=Estimator(steps, field.step, field.periodic),
@@ -193,13 +197,19 @@ class _Setting:
         if abs(field.speed / self.survey.speed - 1) > 1e-4:
             raise InputError(
                 f"{name}: was made from a different case than {self.name}, at {field.speed:g} m/s "
-                f"against {self.survey.speed:g}; validate them separately"
+                f"against {self.survey.speed:g}; validate them separately, as DIR/NAME_seed*"
             )
         if check_case and self.case and field.case and _physics(field.case) != _physics(self.case):
             raise InputError(
                 f"{name}: was made from a different case than {self.name}; validate them "
                 "separately, or give --case"
             )
+
+
+def _batch_case(name: str) -> Path | None:
+    """Where a batch keeps the case of the field with this name, if it is there."""
+    path = Path(name).parent / "cases" / f"{Path(name).name.rpartition('_seed')[0]}.toml"
+    return path if path.is_file() else None
 
 
 def _physics(case: Case) -> dict[str, object]:

@@ -34,10 +34,12 @@ class SiteTarget:
 
     def notes(self, checks: Sequence[Check]) -> list[str]:
         conditions, reference = self.conditions, self.target.case.site
-        if not any(check.against == "site" for check in checks):
+        # Coherence needs no common height, but alone it would pass any mean and any sigma.
+        if not any(c.against == "site" and c.quantity in ("mean", "sigma") for c in checks):
             raise InputError(
                 f"site: its heights, {conditions.z[0]:g} to {conditions.z[-1]:g} m, are all "
-                "outside the fields' grid, so there is nothing to compare"
+                "outside the fields' grid, so mean and sigma cannot be judged; validate fields "
+                "that reach those heights, or against the case alone"
             )
         scope = (
             f"Against the site's {conditions.tide} at {conditions.speed:g} m/s, only what it "
