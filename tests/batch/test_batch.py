@@ -71,7 +71,7 @@ def test_a_study_and_the_seeds_that_reproduce_it(cli, case_file, tmp_path, phase
         )
     low, high = (open_seeds("out", f"s_speed-2.5_u.intensity-{i}").v.values for i in (0.05, 0.15))
     assert np.array_equal(low, high) == (phases == "common")
-    with pytest.raises(InputError, match="not one of its 6"):
+    with pytest.raises(InputError, match="holds 6 cases"):
         open_seeds("out")
 
 

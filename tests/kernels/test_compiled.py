@@ -100,3 +100,9 @@ def test_leaving_out_coherence_beyond_reach_changes_no_field(speed):
         patch.setattr("tidesynth.kernels.solver._NOTHING", 0)
         exact = Plan(case.updated({"synthesis.precision": "float64"}), Device(), 0).sample()
     np.testing.assert_allclose(found, exact.velocity, rtol=0, atol=ROUNDING)
+
+
+def test_a_build_of_another_revision_is_not_used(monkeypatch):
+    assert compiled.library.__wrapped__()
+    monkeypatch.setattr(compiled, "_REVISION", 0)
+    assert compiled.library.__wrapped__() is None

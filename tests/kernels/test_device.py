@@ -146,6 +146,18 @@ def test_writing_is_retried_too_and_a_hopeless_gpu_is_an_error(stand_in, cli, ca
     assert not (tmp_path / "out").exists()
 
 
+def test_a_plan_keeps_its_block_size_after_a_hopeless_spell(stand_in):
+    cupy = stand_in()
+    plan = prepare(small(), device="gpu")
+    cupy.memory = 0
+    for _ in range(3):
+        with pytest.raises(MemoryError):
+            plan.sample()
+    cupy.memory, before = 1 << 30, cupy.calls["fft.irfft"]
+    assert_same(plan.sample(), generate(small(), device="cpu"))
+    assert cupy.calls["fft.irfft"] - before == 3
+
+
 def test_only_a_lack_of_memory_is_retried():
     def work(device):
         sizes.append(device.block_bytes)

@@ -1,12 +1,14 @@
 """Each solver's implied coherence, found by colouring an identity matrix instead of noise."""
 
+from typing import ClassVar
+
 import numpy as np
 import pytest
 from cases import for_all, iec, small, von_karman
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tidesynth import generate
+from tidesynth import generate, models
 from tidesynth.kernels.device import Device
 from tidesynth.kernels.solver import split_into_bands
 from tidesynth.synth.coupling import couplings, synthesis_lattice
@@ -116,6 +118,33 @@ def test_a_valid_smooth_model_is_met_on_a_grid_too_large_for_the_dense_fallback(
     case = on_grid((51, 51, size, size), "none", "plane", duration=600)
     case = case.updated({"turbulence.u.coherence": von_karman(length, length)})
     assert not generate(case.updated({"time.step": 40})).summary.repairs
+
+
+class Falling(models.TableCoherence):
+    falls_with_frequency: ClassVar[bool] = True
+
+    def root(self, frequency, pair):
+        return np.exp(-0.2 * frequency * pair.distance)
+
+
+def returning(self, frequency, pair):
+    return np.exp(-pair.distance * (0.1 + 15 * np.cos(40 * frequency) ** 2))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Falling(reduced_frequency=[1e-4], value=[0]),
+        type("Mine", (models.IECCoherence,), {"root": returning, "__module__": __name__})(
+            decay=9, length_scale=30, speed="local"
+        ),
+        type("Mine", (models.VonKarmanCoherence,), {"root": returning, "__module__": __name__})(
+            length_y=1, length_z=1
+        ),
+    ],
+)
+def test_a_rewritten_root_is_not_cut_short_by_its_parents_promises(model):
+    assert_exact_unless_indefinite(on_grid(GRIDS[0], model, "ring"))
 
 
 def nearest_by_alternating_projections(matrix):

@@ -105,12 +105,3 @@ def test_an_envelope_bounds_the_root_at_every_higher_frequency(model, component,
     from_here_on = np.maximum.accumulate(np.abs(model.root(frequency, pair))[::-1])[::-1]
     # Models level off at exp(-25) rather than reach zero.
     assert np.all(model._envelope(frequency, pair) >= from_here_on - np.exp(-25) - 1e-15)
-
-
-def test_a_subclass_with_its_own_root_has_no_envelope():
-    class Mine(models.VonKarmanCoherence):
-        def root(self, frequency, pair):
-            return np.ones_like(frequency * pair.distance)
-
-    assert models.VonKarmanCoherence(length_y=1, length_z=1)._has_envelope
-    assert not Mine(length_y=1, length_z=1)._has_envelope

@@ -11,6 +11,8 @@ from tidesynth.analysis import Floats
 _STATIONS = 12
 _AZIMUTHS = 72
 _QUICK_PASSES = 6
+# Steps times blades, at 770 bytes each.
+_LONGEST_KEPT = 40_000
 # Hz. A round figure for a speed or pitch controller, and well below 1P.
 _CONTROL_BANDWIDTH = 0.05
 
@@ -88,9 +90,8 @@ class Rotor:
         Quasi-steady, at a constant thrust coefficient: each blade element carries its annulus's
         area times u|u|. There is no induction, control or structure.
         """
-        ratio = (
-            _gathered(u, _blade_track(self, tuple(plane.y), tuple(plane.z), len(u), step)) / speed
-        )
+        find = _kept_blade_track if len(u) * self.blades <= _LONGEST_KEPT else _blade_track
+        ratio = _gathered(u, find(self, tuple(plane.y), tuple(plane.z), len(u), step)) / speed
         pressure, area = ratio * np.abs(ratio), self._radii
         thrust = (pressure @ area).mean(axis=1) / area.sum()
         return thrust, (pressure @ (area * self._radii)).T / (area @ self._radii)
@@ -104,13 +105,15 @@ class Rotor:
         return -radius * np.sin(azimuth), self.hub_height + radius * np.cos(azimuth)
 
 
-@lru_cache(maxsize=1)
 def _blade_track(
     rotor: Rotor, y: tuple[float, ...], z: tuple[float, ...], steps: int, step: float
 ) -> Track:
-    """The same for every seed."""
     azimuth = rotor._azimuth(steps, step)[..., None]
     return Plane(np.array(y), np.array(z)).track(*rotor._position(rotor._radii, azimuth))
+
+
+# It is the same for every seed.
+_kept_blade_track = lru_cache(maxsize=1)(_blade_track)
 
 
 def _gathered(values: Floats, track: Track) -> Floats:

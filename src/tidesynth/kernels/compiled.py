@@ -11,13 +11,18 @@ from numpy.typing import DTypeLike, NDArray
 Singles: TypeAlias = NDArray[np.float32]
 
 
+_REVISION = 1
+
+
 @cache
 def library() -> ctypes.CDLL | None:
-    """``None`` where the package was installed without GCC or Clang."""
-    built = util.find_spec("tidesynth.kernels._loops")
+    """``None`` where the package was installed without GCC or Clang, or the build is stale."""
+    if not (built := util.find_spec("tidesynth.kernels._loops")):
+        return None
     try:
-        return ctypes.CDLL(built.origin) if built else None
-    except OSError:
+        loops = ctypes.CDLL(built.origin)
+        return loops if ctypes.c_int.in_dll(loops, "revision").value == _REVISION else None
+    except (OSError, ValueError):
         return None
 
 

@@ -252,7 +252,10 @@ class RingLayout(_RowPairLayout):
 
 
 class BandedRingLayout(RingLayout):
-    """The ring in compiled loops, which skip rows out of reach: M nz reach^2 a frequency."""
+    """The ring in compiled loops, which skip rows out of reach: M nz reach^2 a frequency.
+
+    It colours only with its own Cholesky factors; a repair's roots need the plain ring.
+    """
 
     def __init__(
         self, device: Device, lattice: Lattice, by_separation: bool, half: int, reach: Reach

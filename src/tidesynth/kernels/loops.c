@@ -18,6 +18,9 @@
 #endif
 #define INLINE static inline __attribute__((always_inline))
 
+/* Raise this, here and in compiled.py, whenever a call changes, so that an old build is not used. */
+const int revision = 1;
+
 typedef ptrdiff_t count;
 typedef float float4 __attribute__((vector_size(16), aligned(4)));
 typedef float float8 __attribute__((vector_size(32), aligned(4)));

@@ -72,13 +72,19 @@ class Coherence(ABC):
         """Whether it matters where the pair is, and not only how far apart."""
         return True
 
+    def _is_ours(self, attribute: str) -> bool:
+        author = next(kind for kind in type(self).__mro__ if attribute in vars(kind))
+        return author.__module__ == __name__
+
+    @property
+    def _falls(self) -> bool:
+        """A built-in model's promise says nothing of a root that a subclass has rewritten."""
+        inherited = self._is_ours("falls_with_frequency") and not self._is_ours("root")
+        return self.falls_with_frequency and not inherited
+
     @property
     def _has_envelope(self) -> bool:
-        """A subclass that rewrites ``root`` does not inherit its parent's envelope."""
-        author = next(kind for kind in type(self).__mro__ if "root" in vars(kind))
-        return self.falls_with_frequency or (
-            self.accepts_gpu_arrays and "_envelope" in vars(author)
-        )
+        return self._falls or (self.accepts_gpu_arrays and self._is_ours("root"))
 
     def _envelope(self, frequency: Floats, pair: PointPair) -> Floats:
         """No less, in magnitude, than the root at this and every higher frequency."""

@@ -91,7 +91,7 @@ def _solver(target: Target, component: str, lattice: Lattice, device: Device) ->
         frequency=case.time.frequency,
         coherence=partial(own_coherence, mixing, component, device),
         envelope=envelope if all(m and m._has_envelope for m in models) else None,
-        falls=all(m and m.falls_with_frequency for m in models),
+        falls=all(m and m._falls for m in models),
         by_separation=_by_separation(case, component),
         method=choose_method(case, component),
         dtype=case.synthesis.precision,

@@ -27,7 +27,7 @@ def memory_needed(case: Case, device: Device, copies: int = 0) -> int:
     methods = {choose_method(case, name) for name in COMPONENTS}
     # Exponential coherence always fits a ring.
     models = (case.turbulence[name].coherence for name in COMPONENTS)
-    may_fall_back = any(model and not model.falls_with_frequency for model in models)
+    may_fall_back = any(model and not model._falls for model in models)
     if may_fall_back and lattice.ny * lattice.nz <= LARGEST_DENSE_FALLBACK:
         methods.add("dense")
     factorising = max(working_bytes(method, lattice.ny, lattice.nz) for method in methods)

@@ -47,8 +47,10 @@ class Plan:
         self._lattice = synthesis_lattice(case)
         self._target = target = Target(case)
         self._bands = split_into_bands(case.time.frequency.size)
+        self._kept: dict[_Task, list[Factor]] = {}
         self._room_lock = threading.Lock()
-        self._move_to(device, factor_memory)
+        device.retrying(lambda on: self._move_to(on, factor_memory))
+        self._proven = self._device
         self._constrained = constrained_components(Mixing(target, self._lattice.z), self._lattice)
         self.summary: Summary = summarise(
             target,
@@ -61,9 +63,19 @@ class Plan:
     def sample(self, seed: int | None = None, *, progress: ProgressFn | None = None) -> Field:
         """The field for a seed, by default the case's. ``progress`` is told the share done."""
         seed = self.case.seed if seed is None else _checked_seed(seed)
-        whole, variance, repairs = self._device.retrying(
-            partial(self._turbulence, seed, progress or (lambda share: None))
-        )
+
+        def attempt(device: Device) -> tuple[NDArray[Any], NDArray[Any], list[Repair]]:
+            if device is not self._device:
+                self._move_to(device, factor_memory=0)
+            try:
+                return self._turbulence(seed, progress or (lambda share: None))
+            except Exception:
+                if device.is_gpu:
+                    self._kept, self._room = {}, 0  # so that a retry has their memory
+                raise
+
+        whole, variance, repairs = self._proven.retrying(attempt)
+        self._proven = self._device
         if not np.isfinite(variance).all():
             raise InputError("turbulence: the field is not finite; check sigma and its units")
         if self.case.waves:
@@ -84,18 +96,16 @@ class Plan:
 
     def _move_to(self, device: Device, factor_memory: int) -> None:
         self._device = device
-        self._kept: dict[_Task, list[Factor]] = {}
+        self._kept = {}
         self._room = min(factor_memory, device.resident_bytes) if device.is_gpu else factor_memory
         self._recipe = make_recipe(self._target, self._lattice.z, device)
         self._couplings = couplings(self._target, self._lattice, device)
 
     def _turbulence(
-        self, seed: int, report: ProgressFn, device: Device
+        self, seed: int, report: ProgressFn
     ) -> tuple[NDArray[Any], NDArray[Any], list[Repair]]:
         """The velocity on the lattice, its variance (component, z, y), and the repairs made."""
-        if device is not self._device:
-            self._move_to(device, factor_memory=0)
-        lattice, store, repairs = self._lattice, self._new_store(), []
+        device, lattice, store, repairs = self._device, self._lattice, self._new_store(), []
         tasks = [(c, b) for b in range(len(self._bands)) for c in range(len(self._couplings))]
         for done, found in enumerate(device.map(partial(self._fill, store, seed), tasks), 1):
             repairs += found
@@ -201,10 +211,10 @@ def prepare(
     ``factor_memory`` is the most bytes of factors to keep between seeds; by default, half of
     the memory that a field leaves free.
     """
-    chosen = select_device(device, threads)
+    chosen, case = select_device(device, threads), _checked_case(case)
     if factor_memory is None:
-        factor_memory = (available_memory() - memory_needed(_checked_case(case), chosen)) // 2
-    plan = Plan(_checked_case(case), chosen, factor_memory)
+        factor_memory = (available_memory() - memory_needed(case, chosen)) // 2
+    plan = Plan(case, chosen, factor_memory)
     warn_caller(plan.summary.warnings)
     return plan
 

@@ -188,7 +188,9 @@ class Target:
             z=put((z1 + z2) / 2),
             speed=put(np.asarray(speed)),
         )
-        return (model._envelope if envelope else model.root)(put(frequency), pair)
+        return (model._envelope if envelope and not model._falls else model.root)(
+            put(frequency), pair
+        )
 
     def _shear(self, z: Floats) -> Floats:
         # Just off the bed, where a power or log law's gradient is infinite or zero.
