@@ -12,6 +12,7 @@ import pytest
 from cases import SMALL
 
 from tidesynth import InputError, fit_site, generate, load_case, open_seeds, read_field, write_site
+from tidesynth.machine import select_device
 
 STUDY = """
 base = "small.toml"
@@ -44,7 +45,8 @@ def test_each_seed_is_what_generate_gives(cli, case_file, tmp_path):
     cli("generate", case_file, "--seed", 7, "-o", "one")
     alone = (tmp_path / "one/small_seed7.bts").read_bytes()
     entry = manifest(tmp_path / "out")[2]
-    assert (entry["case"], entry["seed"], entry["device"][:3]) == ("small", 7, "cpu")
+    assert (entry["case"], entry["seed"]) == ("small", 7)
+    assert entry["device"][:3] == select_device().description[:3]
     assert entry["files"][0]["sha256"] == hashlib.sha256(alone).hexdigest()
 
     seeds, field = open_seeds("out"), generate(load_case(case_file), 3)

@@ -10,8 +10,7 @@ from tidesynth.analysis.spectra import Bands, cospectrum
 from tidesynth.analysis.waves import Linear, spread_angles
 
 _WAVE_BAND = (0.045, 0.5)
-# Turbulence falls with frequency, so a rise by this factor is a wave. In simulation, a flat
-# spectrum rises so by chance in about 1 of 100,000 ten-minute windows, and 1 of 200 four-minute.
+# Turbulence falls with frequency, so a rise by this factor is a wave; docs/waves.md has the odds.
 _RISE = 6.0
 _FEWEST_IN_BAND = 5
 # Below this pressure response, sensor noise would be amplified into waves.
