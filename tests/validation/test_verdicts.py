@@ -193,3 +193,10 @@ def test_thirty_seeds_of_turbsim_pass(shared, turbsim, tmp_path):
         subprocess.run([turbsim, f"s{seed}.inp"], cwd=tmp_path, check=True, capture_output=True)
     result = validate(tmp_path, small(IEC_KAIMAL))
     assert len(result.fields) == 30 and result.failed == []
+
+
+def test_a_wrong_speed_is_not_also_blamed_on_spectra_and_coherence():
+    plan = prepare(small({"flow.speed": 1.5}))
+    result = validate(map(plan.sample, range(4)), small())
+    assert len(result.failed) > 1
+    assert result.causes == ("the mean speed is 0.600 times the target",)
