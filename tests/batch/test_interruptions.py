@@ -32,7 +32,13 @@ def start(case_file, *words):
     ]
     command += ["--format=bts,wnd,zarr", "--device=cpu", *words]
     return subprocess.Popen(
-        command, cwd=case_file.parent, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        command,
+        cwd=case_file.parent,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A suite run in a shell's background ignores SIGINT, and its children would too.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
 
