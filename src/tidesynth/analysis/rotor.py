@@ -138,10 +138,8 @@ def damage_equivalent_range(load: Floats, step: float, exponent: float) -> float
     # The counter is plain Python, so NumPy first takes out the turning points' innermost cycles.
     turns = load[np.diff(load, prepend=np.nan) != 0]
     rising = np.diff(turns) > 0
-    turns, found = (
-        turns[np.concatenate([[True], rising[:-1] != rising[1:], [True]])[: turns.size]],
-        [],
-    )
+    turns = turns[np.concatenate([[True], rising[:-1] != rising[1:], [True]])[: turns.size]]
+    found = []
     for _ in range(_QUICK_PASSES):
         size = np.abs(np.diff(turns))
         inner = np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:])) + 1

@@ -41,6 +41,7 @@ def fit(
     from tidesynth.io.measurements import fit_site
     from tidesynth.io.results import check_outputs, write_results
     from tidesynth.io.site import check_replaceable, write_site
+    from tidesynth.reporting.plain import labelled
 
     with bad_input_exits():
         check_outputs([output, json_path, report], inputs=data)
@@ -64,7 +65,7 @@ def fit(
         typer.echo(site)
         write_results(site, json_path, report)
     typer.echo(f"{'Wrote':<10}{output}")
-    typer.echo(f"{'Next':<10}Name it under [site] in a case; docs/site.md has one to copy")
+    typer.echo(labelled("Next", "Name it under [site] in a case; docs/site.md has one to copy"))
 
 
 def _three_numbers(text: str) -> list[float]:

@@ -23,7 +23,7 @@ _Result = TypeVar("_Result")
 _CPU_BLOCK_BYTES = 8 << 20
 # A block's temporaries, FFT plans and a resident field share what is free.
 _GPU_BLOCK_SHARE = 8
-# A block also passes through pinned host memory, and a larger one would be no faster.
+# A block also passes through pinned host memory, which counts against a job's limit.
 _LARGEST_GPU_BLOCK = 1 << 29
 # Each retry cuts blocks to a quarter.
 _MOST_RETRIES = 5

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from tidesynth.kernels import compiled
 from tidesynth.kernels.device import Array, Device
@@ -26,6 +26,14 @@ _TILE = 256
 
 def coefficient_rows(steps: int) -> int:
     return 2 * (steps // 2 + 1)
+
+
+def sparse_series(coefficients: Array, bins: Array, steps: int, precision: DTypeLike) -> Array:
+    """On the host: the sum of X exp(2 pi i (bin + 1) t / steps) and its conjugate, time last."""
+    kind = np.result_type(precision, np.complex64)
+    whole = np.zeros((*coefficients.shape[:-1], steps // 2 + 1), kind)
+    whole[..., bins + 1] = coefficients * steps  # norm="forward" would work in float64
+    return np.fft.irfft(whole, steps)
 
 
 def _rows_last(device: Device, patch: Array) -> Array:

@@ -10,6 +10,11 @@ import numpy as np
 _WIDTH = 100
 
 
+def span(first: float, last: float, joint: str = " to ") -> str:
+    """Two numbers to three digits, or one if they read alike."""
+    return joint.join(dict.fromkeys(f"{value:.3g}" for value in (first, last)))
+
+
 def labelled(label: str, text: str) -> str:
     """A summary line. Control characters in users' text must not reach the terminal."""
     return textwrap.fill(

@@ -10,6 +10,7 @@ import numpy as np
 from tidesynth.analysis import Floats
 from tidesynth.analysis.beams import SIGMA_RATIOS
 from tidesynth.errors import InputError
+from tidesynth.reporting.plain import span
 from tidesynth.site.coherence import coherence_keys
 from tidesynth.site.component import USUAL_SPECTRA, filipot_coefficients
 from tidesynth.site.description import Choice, FlowClass, Series, SiteDescription, numbers
@@ -101,14 +102,14 @@ class Conditions:
         if not slowest * (1 - _SPEED_MARGIN) <= self.speed <= fastest * (1 + _SPEED_MARGIN):
             found.append(
                 f"flow.speed of {self.speed:g} m/s is outside the measured speeds, which at this "
-                f"hub height are {_span(slowest, fastest)} m/s on the {self.tide}; "
+                f"hub height are {span(slowest, fastest)} m/s on the {self.tide}; "
                 "turbulence is extrapolated"
             )
         margin = min(np.diff(self.z).min() / 2, 1.0) if self.z.size > 1 else 0.0
         if bottom < self.z[0] - margin or top > self.z[-1] + margin:
             found.append(
                 f"The grid, from {bottom:g} to {top:g} m, reaches outside the measured heights of "
-                f"{_span(self.z[0], self.z[-1])} m; profiles are extrapolated. A power or log mean "
+                f"{span(self.z[0], self.z[-1])} m; profiles are extrapolated. A power or log mean "
                 "follows its law; any other is level above. Turbulence keeps its end values"
             )
         return found
@@ -290,10 +291,6 @@ class Conditions:
             ) from None
         # The fit took each pair's own speed. The hub's is within a few per cent over a rotor.
         return keys
-
-
-def _span(first: float, last: float) -> str:
-    return " to ".join(dict.fromkeys(f"{value:.3g}" for value in (first, last)))
 
 
 def _law(mean: Series) -> str | None:

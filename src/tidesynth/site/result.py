@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tidesynth.reporting.plain import labelled, text_table
+from tidesynth.reporting.plain import labelled, span, text_table
 from tidesynth.site.classes import Evidence
 from tidesynth.site.description import Choice, FlowClass, Series, SiteDescription
 
@@ -53,7 +53,7 @@ class Site:
                     f"{flow.speed:.2f}",
                     str(flow.windows or "-"),
                     _shown(flow.direction, ".0f"),
-                    "-".join(dict.fromkeys(f"{z:.3g}" for z in (flow.z[0], flow.z[-1]))),
+                    span(flow.z[0], flow.z[-1], "-"),
                     flow.mean.model if len(flow.z) > 1 else "-",
                     _shown(flow.shear_exponent, ".3f"),
                     " ".join(_median(getattr(flow, f"sigma_{name}"), ".3f") for name in "uvw"),

@@ -8,6 +8,7 @@ import numpy as np
 
 from tidesynth.kernels.layouts import Lattice
 from tidesynth.kernels.phases import draw_shares
+from tidesynth.kernels.series import sparse_series
 from tidesynth.models._schema import Floats
 from tidesynth.synth.grid import Clock
 from tidesynth.synth.sea_state import Intermittency
@@ -39,13 +40,9 @@ class Bursts:
     def _logarithm(self, rows: slice, columns: slice) -> Floats:
         amplitude, phase, k = self._modes
         y, z = self.lattice.y[columns, None], self.lattice.z[rows, None, None]
-        whole = np.zeros((z.size, y.size, self.clock.synthesised_steps // 2 + 1), np.complex64)
-        whole[..., 1 : amplitude.size + 1] = (
-            self.clock.synthesised_steps
-            * amplitude
-            * np.exp(1j * (phase + k.real * y + k.imag * z))
-        )
-        return np.fft.irfft(whole, self.clock.synthesised_steps)[..., : self.clock.steps]
+        coefficients = amplitude * np.exp(1j * (phase + k.real * y + k.imag * z))
+        bins, steps = np.arange(amplitude.size), self.clock.synthesised_steps
+        return sparse_series(coefficients, bins, steps, np.float32)[..., : self.clock.steps]
 
     @cached_property
     def _spread(self) -> float:

@@ -10,6 +10,7 @@ from tidesynth.analysis.waves import Linear, jonswap, spread_angles
 from tidesynth.errors import InputError
 from tidesynth.kernels.device import Device
 from tidesynth.kernels.phases import draw_shares
+from tidesynth.kernels.series import sparse_series
 from tidesynth.models._schema import Floats
 from tidesynth.synth.sea_state import Waves
 from tidesynth.synth.target import Target
@@ -133,8 +134,7 @@ class Sea:
 
     def _series(self, coefficients: Any) -> Floats:
         case = self.target.case
-        kind = np.result_type(case.synthesis.precision, np.complex64)
-        whole = np.zeros((*coefficients.shape[:-1], case.time.synthesised_steps // 2 + 1), kind)
-        whole[..., self.bins + 1] = coefficients * case.time.synthesised_steps
-        series = np.fft.irfft(whole, case.time.synthesised_steps)[..., : case.time.steps]
+        clock, precision = case.time, case.synthesis.precision
+        series = sparse_series(coefficients, self.bins, clock.synthesised_steps, precision)
+        series = series[..., : clock.steps]
         return series - series.mean(axis=-1, keepdims=True)

@@ -25,7 +25,7 @@ _TRIALS: dict[str, tuple[int, float, dict[str, Any], dict[str, Any]]] = {
         5,
         10,
         {"model": "von-karman", "length_y": 10, "length_z": 2, "speed": "local"},
-        {"grid.nz": 35, "time.periodic": False},  # cuSOLVER changes method above order 32
+        {"grid.nz": 35, "time.periodic": False},  # some of cuSOLVER stops at order 32
     ),
     "table": (
         11,
