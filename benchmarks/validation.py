@@ -1,22 +1,39 @@
-"""Ten seeds of the reference case, validated. Exits 1 above 20 s or 1 GB."""
+"""Validating a batch against making it. Exits 1 if it takes longer, or if its memory grows."""
 
+import shutil
+import statistics
 import tempfile
 from pathlib import Path
 
-from processes import TIDESYNTH, measure, reference_case
+from processes import TIDESYNTH, Timing, measure, reference_case
+
+SEEDS, ROUNDS = 30, 3
+
+
+def one_round(folder: Path) -> dict[str, Timing]:
+    batch = [*TIDESYNTH, "batch", reference_case(), f"--seeds=1-{SEEDS}", "--device=cpu", "-o"]
+    validate, few = [*TIDESYNTH, "validate"], [f"a/reference_seed{n}.bts" for n in range(1, 11)]
+    times = {
+        "batch": measure([*batch, "a"], folder),
+        "validate": measure([*validate, "a"], folder),
+        "validate, ten": measure([*validate, *few], folder),
+        "validate --report": measure([*validate, "a", "--report", "a.html"], folder),
+        "batch --validate": measure([*batch, "b", "--validate"], folder, clear="b"),
+    }
+    shutil.rmtree(folder / "a")
+    return times
 
 
 def main() -> int:
-    case = reference_case()
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        for seed in range(1, 11):
-            measure([*TIDESYNTH, "generate", case, "--seed", str(seed), "-o", "fields"], folder)
-        command = [*TIDESYNTH, "validate", "fields", "--case", case]
-        extras = ["--diameter", "20", "--rpm", "12", "--json", "r.json", "--report", "r.html"]
-        plain, whole = measure(command, folder, runs=3), measure(command + extras, folder, runs=3)
-    print(f"checks only: {plain}\nwith rotor, JSON and report: {whole}")
-    return int(whole.seconds > 20 or whole.peak_bytes > 1e9)
+        rounds = [one_round(Path(scratch)) for _ in range(ROUNDS)]
+    seconds = {name: statistics.median(r[name].seconds for r in rounds) for name in rounds[0]}
+    memory = {name: max(r[name].peak_bytes for r in rounds) for name in rounds[0]}
+    for name, taken in seconds.items():
+        ratio = taken / seconds["batch"]
+        print(f"{name:18}{taken:6.2f} s, {ratio:.2f} of the batch, {memory[name] / 1e6:.0f} MB")
+    grows = memory["validate"] > 1.2 * memory["validate, ten"]
+    return int(seconds["validate"] > seconds["batch"] or grows)
 
 
 if __name__ == "__main__":

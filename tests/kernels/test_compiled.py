@@ -8,7 +8,7 @@ from cases import ROUNDING, for_all, iec, small
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tidesynth.kernels import compiled
+from tidesynth.kernels import compiled, measuring
 from tidesynth.kernels.device import Device
 from tidesynth.kernels.layouts import CirculantEmbedding
 from tidesynth.synth.plan import Plan
@@ -106,3 +106,31 @@ def test_a_build_of_another_revision_is_not_used(monkeypatch):
     assert compiled.library.__wrapped__()
     monkeypatch.setattr(compiled, "_REVISION", 0)
     assert compiled.library.__wrapped__() is None
+
+
+@given(points=st.integers(1, 5), times=st.integers(3, 1200), seed=st.integers(0, 99))
+def test_measuring_passes_match_plain_formulas_with_and_without_the_loops(points, times, seed):
+    random = np.random.default_rng(seed)
+    series = (3 + random.standard_normal((2, points, times))).astype(np.float32)
+    series[1, 0, 5:11] = series[1, 0, 0]
+    exact = series.astype(float)
+    wobble, bends = exact - exact.mean(-1, keepdims=True), np.diff(exact, 2) ** 2
+    stands = np.zeros((2, points))
+    stands[1, 0] = times > 10
+    for device in (Device(), Device(compiled=False)):
+        found = measuring.shapes(device, series, 5)
+        wanted = exact.min(-1), exact.max(-1), bends.mean(-1), bends.max(-1), stands
+        np.testing.assert_allclose(found, wanted, rtol=2e-5, atol=1e-5)
+        centred = series.copy()
+        moments = [exact.mean(-1), *((wobble**n).mean(-1) for n in (2, 3, 4))]
+        np.testing.assert_allclose(measuring.centre(device, centred), moments, rtol=2e-5, atol=1e-5)
+        np.testing.assert_allclose(centred, wobble, atol=1e-6)
+
+        transform = np.fft.fft(centred).astype(np.complex64)[..., 1:]
+        edges = np.unique([0, *random.integers(0, times, 4), times - 1])
+        for lag, means in measuring.lagged_products(
+            device, transform, [0, points - 1], edges
+        ).items():
+            products = transform[:, : points - lag].conj().astype(complex) * transform[:, lag:]
+            wanted = np.add.reduceat(products, edges[:-1], axis=-1) / np.diff(edges)
+            np.testing.assert_allclose(means, wanted, atol=2e-5 * times)

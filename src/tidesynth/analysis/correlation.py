@@ -12,9 +12,14 @@ def autocovariance(fluctuation: Floats, periodic: bool) -> Floats:
     """At lags 0, 1, ..., averaged over the second-last axis. Sums are divided by the length."""
     steps = fluctuation.shape[-1]
     padded = steps if periodic else fft.next_fast_len(2 * steps, real=True)
-    transform = fft.rfft(fluctuation, padded)
+    transform = np.fft.rfft(fluctuation, padded, norm="ortho")
     power = mean_cospectrum(transform, transform)
-    return fft.irfft(power, padded)[..., :steps] / steps
+    return fft.irfft(power, padded)[..., :steps] * padded / steps
+
+
+def looped_autocovariance(spectrum: Floats, steps: int, step: float) -> Floats:
+    """Of a record that loops, from its periodogram at every frequency from zero."""
+    return fft.irfft(spectrum, steps) / (2 * step)
 
 
 def covariance_of(variances: Floats, steps: int) -> Floats:

@@ -9,7 +9,7 @@ from tidesynth.arrays import Floats
 
 # The other terms are many and small, so their sum is as good as normal.
 _EXACT_TERMS = 64
-_BISECTIONS = 30
+_BISECTIONS = 14
 FEWEST_FOR_MOMENTS = 20
 """Independent samples below which the bands of skewness and kurtosis do not hold."""
 
@@ -40,17 +40,25 @@ def _upper_limit(scales: Floats, shapes: Floats, score: float) -> Floats:
     normal = np.maximum(1 - (shapes * scales**2).sum(axis=-1), 0.0)
     means, pole = shapes * scales, 1 / np.maximum(scales.max(axis=-1), 1e-12)
     low, high = np.full(normal.shape, math.log(1e-3)), np.log(pole * (1 - 1e-9))
+
+    def at(log_tilt: Floats) -> tuple[Floats, Floats]:
+        """The sum's value, and its normal score."""
+        tilt = np.exp(log_tilt)
+        tilted = scales * tilt[..., None]
+        ratios = scales / (1 - tilted)
+        value = np.vecdot(means, ratios) * tilt + normal * tilt
+        cumulant = normal * tilt**2 / 2 - np.vecdot(shapes, np.log1p(-tilted) + tilted)
+        curvature = np.vecdot(shapes, ratios**2) + normal
+        root = np.sqrt(np.maximum(2 * (tilt * value - cumulant), 1e-30))
+        return value, root + np.log(tilt * np.sqrt(curvature) / root) / root
+
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        tilt = np.exp(middle)
-        tilted = scales * tilt[..., None]
-        value = (means * tilted / (1 - tilted)).sum(axis=-1) + normal * tilt
-        cumulant = -(shapes * (np.log1p(-tilted) + tilted)).sum(axis=-1) + normal * tilt**2 / 2
-        curvature = (shapes * (scales / (1 - tilted)) ** 2).sum(axis=-1) + normal
-        root = np.sqrt(np.maximum(2 * (tilt * value - cumulant), 1e-30))
-        beyond = root + np.log(tilt * np.sqrt(curvature) / root) / root > score
+        beyond = at(middle)[1] > score
         low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-    return value
+    (under, its_score), (over, next_score) = at(low), at(high)
+    share = np.clip((score - its_score) / np.maximum(next_score - its_score, 1e-30), 0, 1)
+    return under + share * (over - under)
 
 
 def coherence_band(

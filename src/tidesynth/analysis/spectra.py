@@ -34,13 +34,13 @@ class Estimator:
     periodic: bool = False
 
     @property
-    def _bins(self) -> slice:
+    def bins(self) -> slice:
         # Under a taper, removing the mean disturbs the first frequency too.
         return slice(1 if self.periodic else 2, (self.steps + 1) // 2)
 
     @property
     def frequency(self) -> Floats:
-        return np.arange(self._bins.start, self._bins.stop) / (self.steps * self.step)
+        return np.arange(self.bins.start, self.bins.stop) / (self.steps * self.step)
 
     @property
     def inflation(self) -> float:
@@ -57,7 +57,12 @@ class Estimator:
     def transform(self, fluctuation: Floats) -> NDArray[np.complexfloating[Any, Any]]:
         """Fourier coefficients whose squared magnitude is the spectrum."""
         weights = self.taper * math.sqrt(2 * self.step / self.steps)
-        return fft.rfft(fluctuation * weights.astype(fluctuation.dtype))[..., self._bins]
+        return fft.rfft(fluctuation * weights.astype(fluctuation.dtype))[..., self.bins]
+
+    def transform_into(self, fluctuation: Floats, out: NDArray[Any]) -> None:
+        """For bulk work: at every frequency from zero, and short of a factor sqrt(2 step)."""
+        tapered = fluctuation if self.periodic else fluctuation * self.taper.astype(out.real.dtype)
+        np.fft.rfft(tapered, norm="ortho", out=out)  # with no norm, NumPy would work in float64
 
     def expected(self, covariance: Floats, odd: bool = False) -> Floats:
         """The mean periodogram of a process with this even covariance at lags 0, 1, ...
@@ -66,10 +71,10 @@ class Estimator:
         """
         part = np.imag if odd else np.real
         if self.periodic:
-            return 2 * self.step * part(fft.rfft(covariance[..., : self.steps]))[..., self._bins]
+            return 2 * self.step * part(fft.rfft(covariance[..., : self.steps]))[..., self.bins]
         overlap = fft.irfft(np.abs(fft.rfft(self.taper, 2 * self.steps)) ** 2)[: self.steps]
         seen = covariance[..., : self.steps] * overlap / self.steps
-        return 2 * self.step * part(2 * fft.rfft(seen) - seen[..., :1])[..., self._bins]
+        return 2 * self.step * part(2 * fft.rfft(seen) - seen[..., :1])[..., self.bins]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +97,13 @@ class Bands:
         edges[-1] = self.frequency.size
         return [slice(edges[i], edges[i + 1]) for i in range(len(edges) - 1)]
 
+    @cached_property
+    def edges(self) -> NDArray[np.intp]:
+        return np.array([0, *(band.stop for band in self.slices)])
+
     @property
     def counts(self) -> NDArray[np.intp]:
-        return np.array([band.stop - band.start for band in self.slices])
+        return np.diff(self.edges)
 
     @property
     def widths(self) -> Floats:
@@ -111,8 +120,7 @@ class Bands:
         return self.mean(self.frequency ** (-5 / 3)) ** (-3 / 5)
 
     def mean(self, values: Floats) -> Floats:
-        starts = [band.start for band in self.slices]
-        return np.add.reduceat(values, starts, axis=-1, dtype=float) / self.counts
+        return np.add.reduceat(values, self.edges[:-1], axis=-1, dtype=float) / self.counts
 
 
 def cospectrum(first: NDArray[Any], second: NDArray[Any]) -> Floats:

@@ -42,11 +42,13 @@ class Morlet:
     def _filters(self) -> Floats:
         bins = fft.rfftfreq(self.steps, self.step)
         gain = np.exp(-((_OMEGA * (bins / self.frequency[:, None] - 1)) ** 2) / 2)
+        gain[gain < 1e-12] = 0  # subnormal numbers are slow
         return gain * np.sqrt(2 * self.step * self.steps / (gain**2).sum(axis=1, keepdims=True))
 
     def transform(self, series: Floats) -> Any:
         """(..., frequency, time). Its squared magnitude is the instantaneous spectrum, per Hz."""
-        return fft.ifft(fft.rfft(ends_joined(series))[..., None, :] * self._filters, self.steps)
+        bins = fft.rfft(ends_joined(series))[..., None, :]
+        return fft.ifft(bins * self._filters.astype(bins.real.dtype), self.steps)
 
     def spectrum(self, series: Floats) -> Floats:
         return np.abs(self.transform(series)) ** 2
@@ -82,8 +84,8 @@ def burst_measures(series: Floats, step: float, random: np.random.Generator) -> 
     copies = fft.irfft(transform * turns, series.size)
     power = morlet.spectrum(np.vstack([series, copies]).astype(np.float32))
     # Each scale counts by the eddies that it holds, not by its energy.
-    levels = power / np.maximum(power.mean(axis=2, keepdims=True), 1e-300)
-    energy = morlet.frequency / morlet.frequency.sum() @ levels
+    levels = power / np.maximum(power.mean(axis=2, keepdims=True), 1e-30)
+    energy = (morlet.frequency / morlet.frequency.sum()).astype(np.float32) @ levels
     flatness = (energy**2).mean(axis=1)
     in_bursts = (energy[0] > np.quantile(energy[1:], _BURST_QUANTILE)).mean()
     own, by_chance = flatness[0], flatness[1:]

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Generator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -14,24 +13,14 @@ from tidesynth.batch.study import Job
 from tidesynth.batch.worker import Orders, Outcome, Worker
 from tidesynth.errors import InputError
 from tidesynth.machine import select_device
+from tidesynth.remote import connect, dask_module
 
-_CONNECT_SECONDS = 10
 _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "lsf": "LSFCluster"}
 _ONE_GPU = {"slurm": "--gres=gpu:1", "pbs": "-l ngpus=1", "lsf": '-gpu "num=1"'}
 
 # State of a worker process, kept between tasks.
 _workers: dict[Orders, tuple[Worker, AbstractContextManager[Any]]] = {}
 _workers_lock = threading.Lock()
-
-
-def _module(name: str) -> Any:
-    try:
-        return import_module(name)
-    except ImportError:
-        raise InputError(
-            "a cluster needs Dask; install the dask extra: pip install '.[dask]' in the "
-            "checkout, or pip install distributed dask-jobqueue"
-        ) from None
 
 
 def queue_cluster(system: str, resources: Resources, gpu: bool) -> Any:
@@ -45,8 +34,8 @@ def queue_cluster(system: str, resources: Resources, gpu: bool) -> Any:
         "pbs": {"resource_spec": f"select=1:ncpus={resources.cores}:mem={megabytes}mb"},
         "lsf": {"ncpus": resources.cores},
     }
-    kind = getattr(_module("dask_jobqueue"), _CLUSTERS[system])
-    configured = _module("dask").config.get(f"jobqueue.{system}.scheduler-options", {})
+    kind = getattr(dask_module("dask_jobqueue"), _CLUSTERS[system])
+    configured = dask_module("dask").config.get(f"jobqueue.{system}.scheduler-options", {})
     return kind(
         cores=1,  # one task at a time, which then uses every core of the job
         processes=1,
@@ -76,15 +65,9 @@ def run_on_queue(
 
 def run_on_dask(jobs: list[Job], orders: Orders, scheduler: Any) -> Generator[Outcome, None, None]:
     """A lost worker's fields are made by another."""
-    distributed = _module("distributed")
+    distributed = dask_module("distributed")
     orders = replace(orders, folder=orders.folder.resolve())
-    try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TimeoutError) as error:
-        raise InputError(
-            f"--scheduler: cannot connect to {scheduler}: {error}; check that it is running"
-        ) from None
-    with client:
+    with connect(scheduler) as client:
         # In order, so that a worker meets the seeds of a case together.
         stems = {
             client.submit(make_on_worker, job, orders, pure=False, priority=-index): job.stem
@@ -101,7 +84,7 @@ def run_on_dask(jobs: list[Job], orders: Orders, scheduler: Any) -> Generator[Ou
 
 def make_on_worker(job: Job, orders: Orders) -> Outcome:
     """A task takes one of its Dask worker's threads, and that thread's share of its memory."""
-    host = _module("distributed").get_worker()
+    host = dask_module("distributed").get_worker()
     with _workers_lock:
         if orders not in _workers:
             _workers.clear()

@@ -21,7 +21,7 @@ from tidesynth.errors import InputError
 from tidesynth.io.common.checksums import checksum, parts_of
 from tidesynth.io.common.staging import PARTIAL_SUFFIX, remove, staged
 from tidesynth.io.fields.formats import FORMATS
-from tidesynth.io.fields.manifest import MANIFEST, MANIFEST_VERSION, Manifest
+from tidesynth.io.fields.manifest import MANIFEST, MANIFEST_VERSION, Listed, Manifest, listed_files
 from tidesynth.schema.versions import check_version
 
 SUMMARY = "summary.csv"
@@ -63,6 +63,10 @@ class Ledger:
             return None
         check_version(version, MANIFEST_VERSION, f"{self.folder}: ")
         return receipt
+
+    def listed(self, stem: str) -> dict[str, Listed]:
+        receipt = self.receipt(stem)
+        return listed_files(self.folder, receipt, receipt["resolved"]) if receipt else {}
 
     def stems(self) -> list[str]:
         return sorted(path.stem for path in self.receipts_folder.glob("*.json"))

@@ -28,6 +28,8 @@ _WRITING_SHARE = 0.3
 class Backlog:
     done: int = 0
     todo: list[Job] = field(default_factory=list)
+    """To make, to give new load proxies, or to read for validation."""
+    other_rotor: int = 0
     refused: list[Outcome] = field(default_factory=list)
     disk: int = 0
     """Bytes that the rest will take, at most."""
@@ -58,7 +60,9 @@ def survey(jobs: list[Job], orders: Orders) -> Backlog:
                 backlog.refused.append(Outcome(stem=job.stem, problem=str(error)))
                 continue
             backlog.done += not missing
-            backlog.todo += [job] * bool(missing or ledger.has_another_rotor(job))
+            again = not missing and ledger.has_another_rotor(job)
+            backlog.other_rotor += again
+            backlog.todo += [job] * bool(missing or again or orders.measuring)
             backlog.disk += disk_needed(variant.case, missing)
     return backlog
 

@@ -3,9 +3,9 @@
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,6 +29,9 @@ from tidesynth.synth.memory import check_memory
 from tidesynth.synth.plan import Plan
 from tidesynth.validation.measured.loads import load_statistics, proxy_figures
 
+if TYPE_CHECKING:
+    from tidesynth.validation.measurement import Measurement
+
 
 @dataclass(frozen=True, kw_only=True)
 class Orders:
@@ -41,6 +44,8 @@ class Orders:
     memory: int | None = None
     """Bytes that one job may use; by default, whatever is allotted."""
     overwrite: bool = False
+    measuring: bool = False
+    """Whether each outcome carries what validation needs."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,8 @@ class Outcome:
     problem: str = ""
     disk_full: bool = False
     warnings: tuple[str, ...] = ()
+    was_there: bool = False
+    measurement: "Measurement | None" = None
 
 
 @dataclass(eq=False)
@@ -65,14 +72,34 @@ class Worker:
         ledger = Ledger(self.orders.folder)
         try:
             missing = ledger.missing(job, self.orders.formats, self.orders.overwrite)
+            made, outcome = None, Outcome(stem=job.stem, was_there=not missing)
             if missing or ledger.has_another_rotor(job):
-                return Outcome(stem=job.stem, warnings=self._write(job, missing, ledger))
-            return Outcome(stem=job.stem)
+                made, warnings = self._write(job, missing, ledger)
+                outcome = replace(outcome, warnings=warnings)
+            if self.orders.measuring:
+                # A file that was there already must be read.
+                made = made if self.orders.formats[0] in missing else None
+                outcome = replace(outcome, measurement=self._measure(job, made, ledger))
+            return outcome
         except InputError as error:
             return Outcome(stem=job.stem, problem=str(error), disk_full=isinstance(error, DiskFull))
         except MemoryError:
             self._plan = None
             return Outcome(job.stem, problem="out of memory; use fewer points, steps or threads")
+
+    def _measure(self, job: Job, made: Field | None, ledger: Ledger) -> "Measurement":
+        from tidesynth.validation.measurement import Gauge
+        from tidesynth.validation.sources import Entry
+
+        orders = self.orders
+        gauge = Gauge(case=job.variant.case, device=select_device("cpu", orders.threads))
+        name = job.stem + FORMATS[orders.formats[0]].suffix
+        listed = ledger.listed(job.stem)[name]
+        if made is None:
+            return gauge.measure_file(Entry(str(listed.path), listed.path, listed))
+        checksums = {name: listed.checksums[name]} | listed.checksums
+        found = gauge.measure(str(listed.path), made)
+        return replace(found, checksums=checksums, listed=listed, unwritten=True)
 
     def _prepared(self, job: Job) -> tuple[Plan, Device]:
         orders, case = self.orders, job.variant.case
@@ -90,7 +117,7 @@ class Worker:
                     staging.write_text(path, CASE_HEADING + case_text(case))
             return self._plan[1], device
 
-    def _write(self, job: Job, missing: list[str], ledger: Ledger) -> tuple[str, ...]:
+    def _write(self, job: Job, missing: list[str], ledger: Ledger) -> tuple[Field, tuple[str, ...]]:
         (plan, device), folder = self._prepared(job), self.orders.folder
         made, earlier = plan.sample(job.seed), ledger.receipt(job.stem) or {"files": []}
         assert made.summary is not None
@@ -130,7 +157,7 @@ class Worker:
                 "resolved": plan.case.to_dict(),
             }
             receipt_path.write_text(json.dumps(receipt, default=str), encoding="utf-8")
-        return warnings
+        return made, warnings
 
 
 def proxy_rotor(case: Case) -> Rotor | None:

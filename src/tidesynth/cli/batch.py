@@ -1,4 +1,4 @@
-"""``tidesynth batch`` and ``tidesynth sbatch``."""
+"""``tidesynth batch``."""
 
 import sys
 from collections.abc import Generator
@@ -8,47 +8,42 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tidesynth.cli import batch_options as shared
 from tidesynth.cli import terminal
 from tidesynth.cli.terminal import FAILED, DeviceOption, FormatsOption, SettingsOption, option
 from tidesynth.errors import InputError
 
 if TYPE_CHECKING:
-    from tidesynth.batch.queues import Resources
     from tidesynth.batch.run import Backlog
     from tidesynth.batch.worker import Orders, Outcome
 
-_Study = Annotated[Path, terminal.argument("CASE_OR_STUDY", "A case or a study file.")]
-_Folder = Annotated[Path, option("DIR", "Where to write the fields.", "--output", "-o")]
-_Seeds = Annotated[str | None, option("LIST", "Such as 1-30 or 1,5,10-12.  [default: the file's]")]
-_Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files of a changed case.")]
-_Memory = Annotated[
-    str | None,
-    option("SIZE", "For each process, such as 8G.  [default: the allocation; 4G in a queue]"),
-]
-_Walltime = Annotated[str, option("H:MM:SS", "For each job in a queue.")]
-_Queue = Annotated[str | None, option("NAME", "The queue to submit to.", "--queue", "--partition")]
-_Account = Annotated[str | None, option("NAME", "The account to charge.")]
-
 
 def batch(
-    path: _Study,
-    folder: _Folder = Path(),
-    seeds: _Seeds = None,
+    path: shared.Study,
+    folder: shared.Folder = Path(),
+    seeds: shared.Seeds = None,
     format_lists: FormatsOption = None,
     settings: SettingsOption = None,
     device: DeviceOption = "auto",
     threads: terminal.ThreadsOption = None,
-    memory: _Memory = None,
+    memory: shared.Memory = None,
     shard: Annotated[str | None, option("I/N", "Do only part I of N, counting from 1.")] = None,
-    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler.")] = None,
+    scheduler: terminal.SchedulerOption = None,
     cluster: Annotated[
         str | None, option("slurm|pbs|lsf", "Start Dask workers in a queue.")
     ] = None,
     workers: Annotated[int, typer.Option(min=1, metavar="N", help="The most jobs to queue.")] = 4,
-    walltime: _Walltime = "01:00:00",
-    queue: _Queue = None,
-    account: _Account = None,
-    overwrite: _Overwrite = False,
+    walltime: shared.Walltime = "01:00:00",
+    queue: shared.Queue = None,
+    account: shared.Account = None,
+    overwrite: shared.Overwrite = False,
+    validate: Annotated[
+        bool, typer.Option("--validate", help="Judge the fields as they are made.")
+    ] = False,
+    site: terminal.SiteOption = None,
+    tolerance: terminal.ToleranceOption = None,
+    json_path: terminal.JsonOption = None,
+    report: terminal.ReportOption = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show count, disk and time; write nothing.")
     ] = False,
@@ -56,12 +51,15 @@ def batch(
     """Make many seeds, or a whole study. Run it again to finish what is missing."""
     from tidesynth.batch import run
     from tidesynth.batch.cluster import run_on_dask, run_on_queue
+    from tidesynth.batch.ledger import SUMMARY
     from tidesynth.batch.queues import parse_bytes
     from tidesynth.batch.study import load_jobs, shard_of
     from tidesynth.batch.worker import Orders
     from tidesynth.io.cases.case import parse_settings
+    from tidesynth.io.common.results import check_outputs, write_results
     from tidesynth.io.common.staging import check_destination
     from tidesynth.io.fields.formats import parse_formats
+    from tidesynth.io.fields.manifest import MANIFEST
     from tidesynth.machine import format_bytes, select_device
 
     if scheduler and cluster:
@@ -73,17 +71,29 @@ def batch(
         threads=threads,
         memory=parse_bytes(memory) if memory else None,
         overwrite=overwrite,
+        measuring=any((validate, site, tolerance, json_path, report)),
     )
+    if orders.measuring and shard:
+        raise InputError(
+            "--validate: a shard holds only part of the batch; when all are done, run tidesynth "
+            f"validate {folder}"
+        )
+    check_outputs([json_path, report], inputs=[path, site, folder / MANIFEST, folder / SUMMARY])
     # A login node need not have the workers' GPU.
     gpu_elsewhere = (scheduler or cluster) and orders.device == "gpu"
     here = select_device("cpu" if gpu_elsewhere else device, threads)
     jobs = load_jobs(path, seeds, parse_settings(settings or []))
     jobs = shard_of(jobs, shard) if shard else jobs
+    verdict = None
+    if orders.measuring:
+        from tidesynth.batch.verdict import RunningVerdict
+
+        verdict = RunningVerdict(jobs, site, tolerance)
     backlog = run.survey(jobs, orders)
     to_make = len(jobs) - backlog.done - len(backlog.refused)
     counts = f"{backlog.done} done, {to_make} to make, {len(backlog.refused)} refused"
-    if again := len(backlog.todo) - to_make:
-        counts += f"; {again} of those done need load proxies for the new rotor"
+    if backlog.other_rotor:
+        counts += f"; {backlog.other_rotor} of those done need load proxies for the new rotor"
     _say("Fields", f"{len(jobs)} of {len({job.variant for job in jobs})} case(s): {counts}")
     _say("Disk", f"up to {format_bytes(backlog.disk)} more")
     _describe(backlog)
@@ -94,73 +104,24 @@ def batch(
     if dry_run:
         raise typer.Exit(FAILED * bool(backlog.refused))
     if cluster and backlog.todo:
-        resources = _resources(threads, memory, walltime, queue, account)
+        resources = shared.resources(threads, memory, walltime, queue, account)
         outcomes = run_on_queue(backlog.todo, orders, cluster.lower(), resources, workers)
     elif scheduler and backlog.todo:
         outcomes = run_on_dask(backlog.todo, orders, scheduler)
     else:
         _say("Device", here.description)
         outcomes = run.run_here(backlog.todo, orders)
-    unmade = len(backlog.refused) + _follow(outcomes, backlog, orders)
+    with closing(outcomes):
+        followed = verdict.following(outcomes) if verdict else outcomes
+        unmade = len(backlog.refused) + _follow(followed, backlog, orders)
     if unmade:
         remedy = "mend the cause and run this again"
         _say("Failed", f"{unmade} of {len(jobs)} fields are not made; {remedy}")
         raise typer.Exit(FAILED)
-
-
-def sbatch(
-    path: _Study,
-    folder: _Folder,
-    shards: Annotated[int, typer.Option(min=1, metavar="N", help="Jobs in the array.")],
-    script: Annotated[
-        Path | None, option("FILE", "Where to write it.  [default: print it]")
-    ] = None,
-    seeds: _Seeds = None,
-    format_lists: FormatsOption = None,
-    settings: SettingsOption = None,
-    device: DeviceOption = "auto",
-    threads: Annotated[int | None, option("N", "Cores for each job.  [default: 2]")] = None,
-    memory: _Memory = None,
-    walltime: _Walltime = "01:00:00",
-    queue: _Queue = None,
-    account: _Account = None,
-    overwrite: _Overwrite = False,
-) -> None:
-    """Write the script that runs a batch as a Slurm job array."""
-    from tidesynth.batch.queues import array_script
-    from tidesynth.batch.study import load_jobs
-    from tidesynth.io.cases.case import parse_settings
-    from tidesynth.io.common.results import check_outputs
-    from tidesynth.io.common.staging import staged
-    from tidesynth.io.fields.formats import parse_formats
-    from tidesynth.machine import select_device
-
-    # Mistakes should show now, not in the queue.
-    select_device("cpu" if device.lower() == "gpu" else device, threads)
-    count = len(load_jobs(path, seeds, parse_settings(settings or [])))
-    words = [str(path.absolute()), f"--output={folder.absolute()}", f"--device={device}"]
-    words += [f"--format={','.join(parse_formats(format_lists or ['bts']))}"]
-    words += [f"--seeds={seeds}"] * bool(seeds) + ["--overwrite"] * overwrite
-    words += [f"--set={setting}" for setting in settings or []]
-    resources = _resources(threads, memory, walltime, queue, account)
-    text = array_script(words, min(shards, count), resources, device.lower() == "gpu")
-    if script is None:
-        typer.echo(text, nl=False)
-        return
-    check_outputs([script], inputs=[path])
-    with staged(script) as staging:
-        staging.path_for(script).write_bytes(text.encode(errors="surrogateescape"))
-    typer.echo(f"Wrote {script}, for {count} fields. Submit it with: sbatch {script}")
-
-
-def _resources(
-    threads: int | None, memory: str | None, walltime: str, queue: str | None, account: str | None
-) -> "Resources":
-    from tidesynth.batch.queues import Resources, parse_bytes
-    from tidesynth.schema.keys import checked
-
-    keys = {"cores": threads or 2, "memory_bytes": parse_bytes(memory or "4G")}
-    return checked(Resources, keys | {"walltime": walltime, "queue": queue, "account": account})
+    if verdict:
+        terminal.show_verdict(result := verdict.result())
+        write_results(result, json_path, report)
+        raise typer.Exit(FAILED * (not result.passed))
 
 
 def _duration(seconds: float) -> str:
@@ -212,7 +173,10 @@ def _follow(
                 if outcome.problem:
                     _say("Failed", f"{outcome.stem}: {outcome.problem}")
                 elif not sys.stderr.isatty():
-                    _say("Made", f"{outcome.stem} ({count}/{total})")
+                    _say(
+                        "Checked" if outcome.was_there else "Made",
+                        f"{outcome.stem} ({count}/{total})",
+                    )
                 for text in set(outcome.warnings) - said:
                     _say("Warning", f"{outcome.stem}: {text}")
                 said |= set(outcome.warnings)

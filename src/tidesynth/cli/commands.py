@@ -14,7 +14,7 @@ _HOMES = {
     "generate": "generate",
     "validate": "validate",
     "batch": "batch",
-    "sbatch": "batch",
+    "sbatch": "sbatch",
     "inspect": "fit",
     "fit": "fit",
     "sample": "sample",

@@ -31,6 +31,11 @@ FormatsOption = Annotated[
 ]
 JsonOption = Annotated[Path | None, option("FILE", "Write every result as JSON.", "--json")]
 ReportOption = Annotated[Path | None, option("FILE.html", "Write a one-page report.", "--report")]
+SiteOption = Annotated[Path | None, option("SITE", "Measurements to compare with.", "--site")]
+ToleranceOption = Annotated[
+    float | None, option("SHARE", "How far mean and sigma may be from the site's, such as 0.05.")
+]
+SchedulerOption = Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler.")]
 DeviceOption = Annotated[str, option("auto|cpu|gpu", "Where to compute.")]
 ThreadsOption = Annotated[int | None, option("N", "CPU threads.  [default: the allocation]")]
 
@@ -41,6 +46,11 @@ def say(label: str, *texts: str) -> None:
 
     for text in texts:
         typer.echo(labelled(label, text))
+
+
+def show_verdict(result: object) -> None:
+    for line in str(result).split("\n"):
+        typer.secho(line, fg="red" if "FAIL" in line else None, bold="FAIL" in line or None)
 
 
 def say_written(*paths: Path) -> None:

@@ -17,7 +17,7 @@ def validate(
     case: Annotated[
         Path | None, option("CASE", "The target.  [default: the stored case]", "--case")
     ] = None,
-    site: Annotated[Path | None, option("SITE", "Measurements to compare with.", "--site")] = None,
+    site: terminal.SiteOption = None,
     tide: Annotated[str | None, option("flood|ebb", "[default: the case's]")] = None,
     json_path: JsonOption = None,
     report: ReportOption = None,
@@ -25,15 +25,13 @@ def validate(
         float | None, option("M", "The rotor's diameter.", "--diameter", "--rotor-diameter")
     ] = None,
     rpm: Annotated[float | None, option("N", "The rotor's turns a minute.")] = None,
-    tolerance: Annotated[
-        float | None,
-        option("SHARE", "How far mean and sigma may be from the site's, such as 0.05."),
-    ] = None,
+    tolerance: terminal.ToleranceOption = None,
     allow_other_grid: Annotated[
         bool,
         typer.Option("--allow-other-grid", help="Accept a grid or clock that is not the case's."),
     ] = False,
     threads: ThreadsOption = None,
+    scheduler: terminal.SchedulerOption = None,
 ) -> None:
     """Re-measure fields and compare them with their target."""
     from tidesynth.io.common.results import check_outputs, write_results
@@ -55,10 +53,10 @@ def validate(
             tolerance=tolerance,
             allow_other_grid=allow_other_grid,
             threads=threads,
+            scheduler=scheduler,
             progress=lambda _: progress(next(done) / len(files)),
         )
-    for line in str(result).split("\n"):
-        typer.secho(line, fg="red" if "FAIL" in line else None, bold="FAIL" in line or None)
+    terminal.show_verdict(result)
     write_results(result, json_path, report)
     if not result.passed:
         raise typer.Exit(FAILED)

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 Singles: TypeAlias = NDArray[np.float32]
 
 
-_REVISION = 1
+_REVISION = 2
 
 
 @cache
@@ -145,4 +145,34 @@ def quantise(velocity: Singles, zero: Singles, gain: Singles) -> NDArray[np.int1
     out = np.empty((*velocity.shape[1:], 3), np.int16)
     sizes = (len(out), zero[0].size)
     _call("quantise", *map(_whole, velocity), *sizes, _whole(zero), _whole(gain), out)
+    return out
+
+
+def dequantise(counts: NDArray[np.int16], zero: Singles, step: Singles, out: Singles) -> None:
+    """zero + step counts, from interleaved components into ``out`` (3, ...)."""
+    assert counts.size == out.size and out.dtype == np.float32 and out[0].flags.c_contiguous
+    _call("dequantise", _whole(counts, np.int16), out[0].size, _whole(zero), _whole(step), *out)
+
+
+def centre(series: Singles) -> NDArray[np.float64]:
+    out, times = np.empty((*_planes(series, series.shape).shape[:-1], 4)), series.shape[-1]
+    _call("centre", series, series.size // times, times, out)
+    return out
+
+
+def shapes(series: Singles, still: int) -> NDArray[np.float64]:
+    out, times = np.empty((*series.shape[:-1], 5)), series.shape[-1]
+    assert times > 2 and still > 0
+    _call("shapes", _whole(series), series.size // times, times, still, out)
+    return out
+
+
+def lagged_products(transform: Any, lags: list[int], edges: NDArray[np.intp]) -> NDArray[Any]:
+    (groups, points, bins), strides = transform.shape, transform.strides
+    assert transform.dtype == np.complex64 and strides[2] == 8
+    assert edges[-1] <= bins and min(lags) >= 0
+    out = np.zeros((groups, len(lags), points, edges.size - 1), complex)
+    layout = groups, strides[0] // 4, points, strides[1] // 4
+    lists = np.array(lags, np.intp), len(lags), _whole(edges, np.intp), edges.size - 1
+    _call("lagged_products", transform, *layout, *lists, out)
     return out

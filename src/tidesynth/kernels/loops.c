@@ -19,7 +19,7 @@
 #define INLINE static inline __attribute__((always_inline))
 
 /* Raise this, here and in compiled.py, whenever a call changes, so that an old build is not used. */
-const int revision = 1;
+const int revision = 2;
 
 typedef ptrdiff_t count;
 typedef float float4 __attribute__((vector_size(16), aligned(4)));
@@ -279,4 +279,143 @@ LOOP void quantise(const float *u, const float *v, const float *w, count times, 
             out[3 * i + 1] = (int16_t)(int32_t)rintf((v[i] - zero[points + i]) * gain[1]);
             out[3 * i + 2] = (int16_t)(int32_t)rintf((w[i] - zero[2 * points + i]) * gain[2]);
         }
+}
+
+LOOP void dequantise(const int16_t *counts, count values, const float *zero, const float *step,
+                     float *restrict u, float *restrict v, float *restrict w) {
+    for (count i = 0; i < values; i++) {
+        u[i] = counts[3 * i] * step[0] + zero[0];
+        v[i] = counts[3 * i + 1] * step[1] + zero[1];
+        w[i] = counts[3 * i + 2] * step[2] + zero[2];
+    }
+}
+
+/* ---- Measuring ---- */
+
+typedef int32_t int8x __attribute__((vector_size(32), aligned(4)));
+/* Short runs are added up in float32, and the runs in float64. */
+enum { SHORT_RUN = 512 };
+
+#ifdef __clang__
+#define SWAP_PAIRS(x) __builtin_shufflevector(x, x, 1, 0, 3, 2, 5, 4, 7, 6)
+#else
+#define SWAP_PAIRS(x) __builtin_shuffle(x, (int8x){1, 0, 3, 2, 5, 4, 7, 6})
+#endif
+#define AT(pointer) (*(const float8 *)(pointer))
+#define WHERE(mask, a, b) ((float8)(((mask) & (int8x)(a)) | (~(mask) & (int8x)(b))))
+#define ADD_LANES(total, lanes) for (int lane = 0; lane < 8; lane++) (total) += (lanes)[lane]
+
+/* Takes each series' mean out of it. `out` is (series, 4): the mean, and moments 2, 3 and 4. */
+LOOP void centre(float *series, count points, count times, double *out) {
+    count whole = times / 8 * 8;
+    for (count point = 0; point < points; point++, series += times, out += 4) {
+        double sum = 0, second = 0, third = 0, fourth = 0;
+        float first = series[0];
+        for (count start = 0; start < whole; start += SHORT_RUN) {
+            float8 run = {0};
+            for (count time = start; time < least(whole, start + SHORT_RUN); time += 8)
+                run += AT(series + time) - first;
+            ADD_LANES(sum, run);
+        }
+        for (count time = whole; time < times; time++)
+            sum += series[time] - first;
+        float mean = (float)(out[0] = first + sum / times);
+        for (count start = 0; start < whole; start += SHORT_RUN) {
+            float8 squares = {0}, cubes = {0}, fourths = {0};
+            for (count time = start; time < least(whole, start + SHORT_RUN); time += 8) {
+                float8 x = *(float8 *)(series + time) -= mean, xx = x * x;
+                squares += xx, cubes += xx * x, fourths += xx * xx;
+            }
+            ADD_LANES(second, squares);
+            ADD_LANES(third, cubes);
+            ADD_LANES(fourth, fourths);
+        }
+        for (count time = whole; time < times; time++) {
+            double x = series[time] -= mean;
+            second += x * x, third += x * x * x, fourth += x * x * x * x;
+        }
+        out[1] = second / times, out[2] = third / times, out[3] = fourth / times;
+    }
+}
+
+/* `out` is (series, 5): the least and greatest value, the mean and the largest square of the
+ * second differences, and whether it stands still through any block of `still` steps.
+ */
+LOOP void shapes(const float *series, count points, count times, count still, double *out) {
+    count bends = times - 2, whole = bends / 8 * 8;
+    for (count point = 0; point < points; point++, series += times, out += 5) {
+        float8 low = {0}, high = {0}, sharpest = {0};
+        double sum = 0;
+        low += series[0], high += series[0];
+        for (count start = 0; start < whole; start += SHORT_RUN) {
+            float8 run = {0};
+            for (count time = start; time < least(whole, start + SHORT_RUN); time += 8) {
+                float8 x = AT(series + time), next = AT(series + time + 1);
+                float8 bend = (AT(series + time + 2) - next) - (next - x), square = bend * bend;
+                run += square;
+                sharpest = WHERE(square > sharpest, square, sharpest);
+                low = WHERE(x < low, x, low);
+                high = WHERE(x > high, x, high);
+            }
+            ADD_LANES(sum, run);
+        }
+        out[0] = out[1] = series[0], out[3] = out[4] = 0;
+        for (int lane = 0; lane < 8; lane++) {
+            out[0] = fmin(out[0], low[lane]), out[1] = fmax(out[1], high[lane]);
+            out[3] = fmax(out[3], sharpest[lane]);
+        }
+        for (count time = whole; time < times; time++) {
+            const float *x = series + time;
+            float bend = time < bends ? (x[2] - x[1]) - (x[1] - x[0]) : 0;
+            out[0] = fmin(out[0], *x), out[1] = fmax(out[1], *x);
+            out[3] = fmax(out[3], bend * bend), sum += bend * bend;
+        }
+        out[2] = sum / bends;
+        for (count start = 0; start + still < times; start += still) {
+            count moved = 1;
+            while (moved <= still && series[start + moved] == series[start])
+                moved++;
+            if (moved > still)
+                out[4] = 1;
+        }
+    }
+}
+
+INLINE void add_band_products(const float *a, const float *b, const count *edges, count bands, double *restrict out) {
+    for (count band = 0; band < bands; band++, out += 2) {
+        count i = 2 * edges[band], end = 2 * edges[band + 1];
+        while (i + 32 <= end) {
+            float8 along[4] = {{0}}, across[4] = {{0}};
+            for (count stop = least(end, i + 8 * SHORT_RUN); i + 32 <= stop; i += 32)
+                for (int part = 0; part < 4; part++) {
+                    float8 x = AT(a + i + 8 * part), y = AT(b + i + 8 * part);
+                    along[part] += x * y;
+                    across[part] += x * SWAP_PAIRS(y);
+                }
+            float8 real = along[0] + along[1] + along[2] + along[3];
+            float8 imaginary = across[0] + across[1] + across[2] + across[3];
+            real += SWAP_PAIRS(real), imaginary -= SWAP_PAIRS(imaginary);
+            out[0] += (real[0] + real[2]) + (real[4] + real[6]);
+            out[1] += (imaginary[0] + imaginary[2]) + (imaginary[4] + imaginary[6]);
+        }
+        float real = 0, imaginary = 0;
+        for (; i < end; i += 2) {
+            real += a[i] * b[i] + a[i + 1] * b[i + 1];
+            imaginary += a[i] * b[i + 1] - a[i + 1] * b[i];
+        }
+        out[0] += real, out[1] += imaginary;
+    }
+}
+
+/* Adds to `out` (group, lag, series, band), of complex doubles, the sums over bands of bins of
+ * conj(series) times the series that is `lag` further on. Strides count floats.
+ */
+LOOP void lagged_products(const float *transform, count groups, count group_stride, count points, count stride,
+                          const count *lags, count lag_count, const count *edges, count bands, double *out) {
+    for (count group = 0; group < groups; group++, transform += group_stride, out += 2 * lag_count * points * bands)
+        for (count point = 0; point < points; point++)
+            for (count n = 0; n < lag_count; n++)
+                if (point + lags[n] < points)
+                    add_band_products(transform + point * stride, transform + (point + lags[n]) * stride, edges,
+                                      bands, out + 2 * (n * points + point) * bands);
 }

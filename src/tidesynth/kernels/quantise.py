@@ -53,6 +53,16 @@ def quantise(
     return chain.from_iterable(device.map(of_block, device.blocks(velocity.shape[1], step_bytes)))
 
 
+def dequantise(counts: NDArray[np.int16], zero: Any, gain: Any, out: NDArray[np.float32]) -> None:
+    """zero + counts / gain, from interleaved components into ``out`` (3, ...). On the host."""
+    zero, step = np.asarray(zero, np.float32), (1 / np.asarray(gain, float)).astype(np.float32)
+    if Device().has_loops(out.dtype):
+        return compiled.dequantise(counts, zero, step, out)
+    for index, part in enumerate(out):
+        np.multiply(counts[index::3].reshape(part.shape), step[index], out=part)
+        part += zero[index]
+
+
 def _counts(
     device: Device, velocity: NDArray[Any], zeros: NDArray[Any], gain: NDArray[Any]
 ) -> NDArray[np.int16]:

@@ -44,6 +44,8 @@ class FieldRecord:
     name: str
     seed: int | None
     sha256: str | None
+    companions: dict[str, str]
+    """By name, the checksums of files that a load code reads with it."""
     as_listed: bool | None
     """Whether its checksum is the manifest's, if it is in one."""
     repeats: str | None

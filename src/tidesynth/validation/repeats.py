@@ -1,5 +1,7 @@
 """Fields that are no new sample: copies, and those that share another's random phases."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import fft
 
@@ -15,21 +17,31 @@ _LAG = 3
 _SHARED = 0.85
 
 
+@dataclass(frozen=True, eq=False)
+class Signature:
+    sample: Floats
+    """The start of one corner's series."""
+    phases: Floats
+
+    @classmethod
+    def of(cls, field: Field) -> "Signature":
+        return cls(field.velocity[:, :_FINGERPRINT_STEPS, -1, 0].copy(), _phase_steps(field))
+
+
 class Repeats:
     def __init__(self) -> None:
-        self._seen: list[tuple[str, Floats, Floats]] = []
+        self._seen: dict[Signature, str] = {}
 
-    def earlier(self, name: str, field: Field) -> str | None:
-        sample = field.velocity[:, :_FINGERPRINT_STEPS, -1, 0].copy()
-        tolerance, phases = 0.02 * sample.std(axis=1).max() + 1e-4, _phase_steps(field)
-        for other_name, other, other_phases in self._seen:
+    def earlier(self, name: str, own: Signature) -> str | None:
+        tolerance = 0.02 * own.sample.std(axis=1).max() + 1e-4
+        for other, other_name in self._seen.items():
             # One value tells most fields apart, and there may be hundreds to compare.
-            alike = abs(other[0, 0] - sample[0, 0]) < tolerance
-            if alike and np.abs(other - sample).max() < tolerance:
+            alike = abs(other.sample[0, 0] - own.sample[0, 0]) < tolerance
+            if alike and np.abs(other.sample - own.sample).max() < tolerance:
                 return other_name
-            if abs(np.vdot(other_phases, phases)) > _SHARED:
+            if abs(np.vdot(other.phases, own.phases)) > _SHARED:
                 return other_name
-        self._seen.append((name, sample, phases))
+        self._seen[own] = name
         return None
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from tidesynth.case.grid import Grid
 from tidesynth.errors import InputError
 from tidesynth.kernels.device import Device
+from tidesynth.kernels.quantise import dequantise
 from tidesynth.machine import require_memory
 from tidesynth.schema.keys import checked
 
@@ -76,7 +77,5 @@ def read_counts(
     velocity = new_velocity(path, (steps, points))
     for times in Device().blocks(steps, 24 * points):
         counts = np.fromfile(file, "<i2", (times.stop - times.start) * points * 3)
-        for index, part in enumerate(velocity[:, times]):
-            np.multiply(counts[index::3].reshape(part.shape), np.float32(1 / gain[index]), out=part)
-            part += np.float32(zero[index])
+        dequantise(counts, zero, gain, velocity[:, times])
     return velocity

@@ -18,7 +18,8 @@ class Listed:
     """One file of one field."""
 
     path: Path
-    sha256: str
+    checksums: dict[str, str]
+    """By name, of this file and the others that its format has."""
     case_name: str
     case_keys: dict[str, Any]
 
@@ -29,6 +30,15 @@ class Listed:
             return Case.from_dict(self.case_keys)
         except InputError:
             return None
+
+
+def listed_files(folder: Path, field: dict[str, Any], case: dict[str, Any]) -> dict[str, Listed]:
+    """By name, from a field's entry in a manifest, or its receipt."""
+    listed = {}
+    for file in field["files"]:
+        alike = {f["path"]: f["sha256"] for f in field["files"] if f["format"] == file["format"]}
+        listed[file["path"]] = Listed(folder / file["path"], alike, field["case"], case)
+    return listed
 
 
 class Manifest:
@@ -44,9 +54,7 @@ class Manifest:
             keys = json.loads(text)
             check_version(keys["format_version"], MANIFEST_VERSION, f"{path}: ")
             for field in keys["fields"]:
-                case = field["case"], keys["cases"][field["fingerprint"]]
-                for file in field["files"]:
-                    self.listed[file["path"]] = Listed(folder / file["path"], file["sha256"], *case)
+                self.listed |= listed_files(folder, field, keys["cases"][field["fingerprint"]])
         except InputError:
             raise
         except (ValueError, KeyError, TypeError):

@@ -10,7 +10,6 @@ from tidesynth.analysis.sampling import normal_score
 from tidesynth.arrays import Floats
 from tidesynth.case.case import Case
 from tidesynth.errors import InputError
-from tidesynth.field import Field
 from tidesynth.io.cases.site import resolved
 from tidesynth.site.conditions import Conditions
 from tidesynth.site.result import Site
@@ -18,6 +17,7 @@ from tidesynth.target.target import Target
 from tidesynth.validation.checks.case import case_checks
 from tidesynth.validation.checks.check import Check, risk_for
 from tidesynth.validation.checks.comparison import Comparison
+from tidesynth.validation.header import Header
 from tidesynth.validation.measured.statistics import Statistics, ratio
 
 # The site's spectra are fitted forms, which hold to about this.
@@ -61,7 +61,7 @@ class SiteTarget:
         return [scope, *(reference.warnings if reference else ())]
 
 
-def site_target(site: Site, tide: str | None, case: Case | None, field: Field) -> SiteTarget:
+def site_target(site: Site, tide: str | None, case: Case | None, field: Header) -> SiteTarget:
     description = site._description
     tides = list(dict.fromkeys(flow.tide for flow in description.classes))
     tide = (
@@ -71,11 +71,7 @@ def site_target(site: Site, tide: str | None, case: Case | None, field: Field) -
         raise InputError("tide: the site has flood and ebb, and no case names one; give --tide")
     keys: dict[str, Any] = {
         "grid": field.grid.model_dump(exclude_none=True),
-        "time": {
-            "duration": len(field.u) * field.step,
-            "step": field.step,
-            "periodic": field.periodic,
-        },
+        "time": field.clock,
         # The surface is no concern of this comparison.
         "flow": {
             "speed": field.speed,

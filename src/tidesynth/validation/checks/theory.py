@@ -7,8 +7,8 @@ A *shape* is an estimate's squared mean over its variance: the number of indepen
 Fourier coefficients that it is worth.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,7 @@ class Theory:
     survey: Survey
     component: str
     seeds: int
+    _shapes: dict[str, Floats] = field(default_factory=dict, init=False)
 
     @cached_property
     def frequency(self) -> Floats:
@@ -71,7 +72,7 @@ class Theory:
     @cached_property
     def periodogram(self) -> Floats:
         """At the estimator's frequencies."""
-        return np.maximum(self.survey.estimator.expected(self.covariance(self.spectrum)), 0.0)
+        return np.maximum(self._as_estimated(self.spectrum), 0.0)
 
     @cached_property
     def band_spectrum(self) -> Floats:
@@ -96,13 +97,18 @@ class Theory:
         return self._records / self._between_nodes(pooling, self.frequency)
 
     def periodogram_shape(self, pooling: str) -> Floats:
+        if pooling not in self._shapes:
+            estimator = self.survey.estimator
+            records = self.seeds / self.effects.flatness / estimator.inflation
+            self._shapes[pooling] = records / self._between_nodes(pooling, estimator.frequency)
+        return self._shapes[pooling]
+
+    def _as_estimated(self, spectrum: Floats, odd: bool = False) -> Floats:
+        """The mean periodogram of a spectrum or a cospectrum, or of a quadrature spectrum."""
         estimator = self.survey.estimator
-        return (
-            self.seeds
-            / self.effects.flatness
-            / estimator.inflation
-            / self._between_nodes(pooling, estimator.frequency)
-        )
+        if (estimator.periodic and not self.effects.modulations) or not spectrum.any():
+            return spectrum[..., estimator.bins.start - 1 : estimator.bins.stop - 1]
+        return estimator.expected(self.covariance(spectrum * 1j if odd else spectrum), odd)
 
     def average_variances(self, name: str) -> Floats:
         """Each frequency's part of the variance of the survey's weighted average ``name``."""
@@ -115,10 +121,11 @@ class Theory:
         z, level, bands = self.survey.grid.z, self.band_spectrum, self.survey.bands
         shift, dy = (pair.nodes, 0.0) if pair.vertical else (0, pair.metres)
         lower, upper = np.s_[: z.size - shift], np.s_[shift:]
-        name = self.component
-        cross = self.target.cross_spectrum(name, name, np.array([dy]), z[lower], z[upper])
-        part = 1j * cross.imag if pair.quadrature else cross.real
-        cross = self.survey.estimator.expected(self.covariance(part), odd=pair.quadrature)
+        root = self._root(self.frequency, np.array(dy), z[lower, None], z[upper, None])
+        cross = np.sqrt(self.spectrum[lower] * self.spectrum[upper])
+        cross = self._as_estimated(
+            cross * (root.imag if pair.quadrature else root.real), pair.quadrature
+        )
         expected = pooled_coherence(pair, bands.mean(cross), level, level)
 
         shapes = []
@@ -170,9 +177,9 @@ class Theory:
         return self.frequency[self._node_bins]
 
     def _between_nodes(self, name: str, frequency: Floats) -> Floats:
-        values = np.array([sums[name] for sums in self._sums_at_nodes])
+        values = np.array([sums[name] for sums in self._sums_at_nodes]).T
         axes = np.log(frequency), np.log(self._nodes)
-        return np.apply_along_axis(lambda column: np.interp(*axes, column), 0, values).T
+        return np.apply_along_axis(lambda by_node: np.interp(*axes, by_node), -1, values)
 
     @cached_property
     def _sums_at_nodes(self) -> list[dict[str, Floats]]:
@@ -193,7 +200,10 @@ class Theory:
                 sums[name] = np.maximum((overlaps[name] * cross.real).sum(), 0) / max(
                     if_coherent, 1e-300
                 )
-            active = root[:, amplitude > 0][:, :, amplitude > 0] if amplitude.any() else root
+            # Single precision is ample for a count of samples, and these arrays are many.
+            single = np.complex64 if np.iscomplexobj(root) else np.float32
+            root, lively = np.where(np.abs(root) > 1e-9, root, 0).astype(single), amplitude > 0
+            active = root[:, lively][:, :, lively] if 0 < lively.sum() < grid.nz else root
             for pair in self.survey.separations:
                 usable = active if active.shape[1] > pair.nodes or not pair.vertical else root
                 own, mixed = _pair_covariances(usable, pair)
@@ -203,6 +213,7 @@ class Theory:
         return results
 
 
+@cache
 def _pair_shares(columns: int) -> Floats:
     """The share of all ordered pairs of columns at each lag."""
     return np.append(columns, 2.0 * np.arange(columns - 1, 0, -1)) / columns**2
@@ -210,8 +221,9 @@ def _pair_shares(columns: int) -> Floats:
 
 def _relative_variance(covariance: Floats) -> Floats:
     """Of the mean power of complex Gaussians with covariance (lateral lag, row, row)."""
-    squares = _pair_shares(len(covariance)) @ (np.abs(covariance) ** 2).sum(axis=(1, 2))
-    total = np.trace(covariance[0]).real
+    by_lag = covariance.reshape(len(covariance), -1)
+    squares = _pair_shares(len(covariance)) @ np.vecdot(by_lag, by_lag).real
+    total = float(covariance[0].trace().real)
     return np.minimum(squares / total**2, 1.0) if total > 1e-150 else np.ones(())
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 
 from tidesynth.arrays import Floats
+from tidesynth.kernels.device import Device
+from tidesynth.kernels.measuring import shapes
 
 # A point that does not move for this many steps has stuck.
 _STUCK_STEPS = 16
@@ -10,23 +12,23 @@ _STUCK_STEPS = 16
 _RECURRING_STEPS = 8
 
 
-def row_defects(velocity: Floats) -> dict[str, Floats]:
+def row_defects(device: Device, velocity: Floats) -> dict[str, Floats]:
     """By component, from one row (component, y, time) as the file holds it."""
-    slope = np.diff(velocity, axis=2)
-    bend = np.diff(slope, axis=2)
-    roughness = np.sqrt(np.einsum("cyt,cyt->cy", bend, bend) / bend.shape[2])
-    sharpest = np.maximum(bend.max(axis=2), -bend.min(axis=2))
-    blocks = slope.shape[2] // (_STUCK_STEPS - 1)
-    moves = (slope[..., : blocks * (_STUCK_STEPS - 1)] != 0).reshape(*slope.shape[:2], blocks, -1)
-    visits = []
-    for extreme in (velocity.min(axis=(1, 2)), velocity.max(axis=(1, 2))):
-        there = (velocity == extreme[:, None, None]).any(axis=1)
-        visits.append((there[:, 1:] & ~there[:, :-1]).sum(axis=1))
+    least, greatest, bends, sharpest, stuck = shapes(device, velocity, _STUCK_STEPS - 1)
+    roughness, visits = np.sqrt(bends), np.zeros(3)
+    for index, component in enumerate(velocity):
+        for own, extreme in (
+            (least[index], least[index].min()),
+            (greatest[index], greatest[index].max()),
+        ):
+            there = (component[own == extreme] == extreme).any(axis=0)
+            visits[index] = max(visits[index], np.count_nonzero(there[1:] & ~there[:-1]))
     return {
-        "roughness": np.median(roughness, axis=1),
-        "spike": (sharpest / np.maximum(roughness, 1e-12)).max(axis=1),
-        "stuck": (~moves.any(axis=3)).any(axis=2).sum(axis=1),
-        "visits": np.max(visits, axis=0),
+        "roughness": np.sort(roughness, axis=1)[:, len(roughness[0]) // 2],
+        "spike": (np.sqrt(sharpest) / np.maximum(roughness, 1e-12)).max(axis=1),
+        "stuck": stuck.sum(axis=1),
+        "visits": visits,
+        "extremes": np.stack([least.min(axis=1), greatest.max(axis=1)], axis=1),
     }
 
 

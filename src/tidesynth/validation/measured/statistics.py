@@ -1,6 +1,6 @@
 """The measured statistics of a set of fields, with no target involved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -61,7 +61,7 @@ class Statistics:
         """(component, row, band)."""
         return self.survey.bands.mean(self.means["power"])
 
-    @property
+    @cached_property
     def length_scale(self) -> Floats:
         return integral_time(self.means["autocovariance"], self.survey.estimator.step) * self.speed
 
@@ -71,7 +71,7 @@ class Statistics:
         frequency = self.survey.estimator.frequency[self.survey.inertial]
         return frequency ** (5 / 3) / frequency.size
 
-    @property
+    @cached_property
     def dissipation(self) -> Floats:
         levels = self.means["power"][..., self.survey.inertial] @ self.inertial_weights
         return np.array([dissipation_rate(x, self.speed, i == 0) for i, x in enumerate(levels)])
@@ -80,6 +80,15 @@ class Statistics:
     def quantum(self) -> float:
         """The coarsest step that a 16-bit file of these fields is likely to have, in m/s."""
         return max(self.sigma.max() / 1000, self.means["peak"].max() / 20000, 1e-5)
+
+    def condensed(self) -> "Statistics":
+        """Without the arrays by frequency and by lag, which a study would hold for every case."""
+        means = {k: v for k, v in self.means.items() if k not in ("power", "autocovariance")}
+        kept = replace(self, means=means)
+        vars(kept).update(
+            {k: getattr(self, k) for k in ("spectrum", "length_scale", "dissipation")}
+        )
+        return kept
 
     def coherence(self, index: int, pair: Separation, level: Floats | None = None) -> Floats:
         """One component's co-coherence, or quad-coherence, in each band.

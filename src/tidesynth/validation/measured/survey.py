@@ -1,20 +1,23 @@
 """Statistics of one field, in a form that can be averaged over seeds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
+from operator import call, or_
 
 import numpy as np
 
 from tidesynth.analysis.cleaning import detrend
-from tidesynth.analysis.correlation import autocovariance
+from tidesynth.analysis.correlation import autocovariance, looped_autocovariance
 from tidesynth.analysis.rotor import Plane, Rotor
-from tidesynth.analysis.spectra import Bands, Estimator, cospectrum, mean_cospectrum, welch
+from tidesynth.analysis.spectra import Bands, Estimator, mean_cospectrum, welch
 from tidesynth.analysis.wavelets import burst_measures, settling_time
 from tidesynth.arrays import Floats
 from tidesynth.case.grid import Grid
 from tidesynth.case.turbulence import STRESSES
 from tidesynth.field import Field
 from tidesynth.kernels.device import Device
+from tidesynth.kernels.measuring import centre, lagged_products, row_series, scratch
 from tidesynth.validation.measured.defects import recurrences, row_defects
 from tidesynth.validation.measured.loads import load_statistics
 
@@ -98,84 +101,90 @@ class Survey:
         return {"hub": hub} | ({"rotor": self.rotor.disc_weights(self.plane)} if self.rotor else {})
 
     def measure(self, field: Field, total: Field, device: Device) -> Sums:
-        """``field`` is ``total`` without any waves. The rotor sees the total."""
-        rows = list(device.map(partial(self._row, field, total), range(self.grid.nz)))
-        transforms = [row.pop("transform") for row in rows]
+        """``field`` is ``total`` without any additions. The rotor sees the total."""
+        tasks: list[Callable[[], Sums]] = [partial(self._at_hub, field, total)]
+        if self.rotor and self.rotor.rpm:
+            tasks.append(partial(_rotor_statistics, self.rotor, total))
+        grid, kind = self.grid, np.result_type(field.velocity, np.complex64)
+        whole = scratch((3, grid.nz, grid.ny, self.estimator.steps // 2 + 1), kind)
+        tasks += [partial(self._row, device, field, total, whole, row) for row in range(grid.nz)]
+        results = list(device.map(call, tasks))
+        others, rows = results[: -grid.nz], results[-grid.nz :]
         sums = {key: np.stack([row[key] for row in rows], axis=1) for key in rows[0]}
+        sums["peak"] = np.abs(sums.pop("extremes") - [[[self.speed]], [[0]], [[0]]]).max(axis=2)
         for name in self.averages:
             series = sums.pop(f"{name}_share").sum(axis=1)
             sums[f"{name}_mean"], sums[f"{name}_variance"] = series.mean(axis=1), series.var(axis=1)
-        vertical = [pair for pair in self.separations if pair.vertical]
-        upward = list(device.map(partial(self._upward, transforms, vertical), range(self.grid.nz)))
-        for pair in vertical:
-            sums[f"cross_{pair.key}"] = np.stack([r[pair] for r in upward if pair in r], axis=1)
-        if self.rotor and self.rotor.rpm:
-            sums |= _rotor_statistics(self.rotor, total)
-        hub = field.u[:, *self.grid.hub_node].astype(float)
-        sums["bursts"] = burst_measures(
-            detrend(hub) if not field.periodic else hub - hub.mean(),
-            field.step,
-            np.random.default_rng(field.seed or 0),
-        )
-        sums["recurrences"] = np.array(recurrences(total.velocity))
-        sums["settling_time"] = np.array(settling_time(hub, field.step))
-        return sums
+        columns = whole.swapaxes(1, 2)
+        upward = list(device.map(partial(self._cross, device, self._lags(vertical=True)), columns))
+        for pair in self.separations:
+            if pair.vertical:
+                cross = np.array([component[pair.nodes].mean(axis=0) for component in upward])
+                sums[f"cross_{pair.key}"] = cross.imag if pair.quadrature else cross.real
+        return reduce(or_, others, sums)
 
-    def _upward(
-        self, transforms: list[Floats], pairs: list[Separation], row: int
-    ) -> dict[Separation, Floats]:
-        """A row's cross-spectra with those above it."""
-        lower = {False: transforms[row], True: 1j * transforms[row]}
+    def _at_hub(self, field: Field, total: Field) -> Sums:
+        hub = field.u[:, *self.grid.hub_node].astype(float)
+        level = hub - hub.mean() if field.periodic else detrend(hub)
         return {
-            pair: self.bands.mean(mean_cospectrum(lower[pair.quadrature], transforms[above]))
-            for pair in pairs
-            if (above := row + pair.nodes) < len(transforms)
+            "bursts": burst_measures(level, field.step, np.random.default_rng(field.seed or 0)),
+            "recurrences": np.array(recurrences(total.velocity)),
+            "settling_time": np.array(settling_time(hub, field.step)),
         }
 
-    def _row(self, field: Field, total: Field, row: int) -> Sums:
-        velocity = _by_point(field, row)
-        defects = row_defects(velocity if field is total else _by_point(total, row))
+    def _lags(self, vertical: bool) -> list[int]:
+        return sorted({pair.nodes for pair in self.separations if pair.vertical == vertical})
+
+    def _cross(self, device: Device, lags: list[int], whole: Floats) -> dict[int, Floats]:
+        """Cross-spectra in bands, between series that are some places apart on the middle axis."""
+        found = lagged_products(device, whole[..., self.estimator.bins], lags, self.bands.edges)
+        return {lag: 2 * self.estimator.step * products for lag, products in found.items()}
+
+    def _row(self, device: Device, field: Field, total: Field, whole: Floats, row: int) -> Sums:
+        """This also fills the row's part of ``whole``, the transform."""
+        series = row_series(device, total.velocity, row)
+        sums = row_defects(device, series)
+        if field is not total:
+            series = row_series(device, field.velocity, row)
         if self.rotation is not None:
-            turn = self.rotation[row].astype(velocity.dtype)
-            velocity = np.einsum("ji,jyt->iyt", turn, velocity)
-        mean = velocity.mean(axis=2, dtype=float)
-        wobble = velocity - mean[..., None].astype(velocity.dtype)
-        squares = wobble * wobble
-        variance = squares.mean(axis=2)
-        transform = self.estimator.transform(wobble)
-        power = cospectrum(transform, transform)
-        in_bands = self.bands.mean(power)
-        extremes = np.array([velocity.min(axis=(1, 2)), velocity.max(axis=(1, 2))])
-        sums = {
+            turn = self.rotation[row].astype(series.dtype)
+            series = (turn.T @ series.reshape(3, -1)).reshape(series.shape)
+        mean, variance, third, fourth = centre(device, series)
+        for name, weights in self.averages.items():
+            wobble = weights[row].astype(series.dtype) @ series
+            sums[f"{name}_share"] = wobble + (mean @ weights[row])[:, None]
+        products = [np.vecdot(series[i], series[j]) for i, j in STRESSES.values()]
+        return {
+            **sums,
+            **self._spectra(device, series, whole[:, row]),
             "mean": mean.mean(axis=1),
             "column_offset": np.abs(mean - mean.mean(axis=1, keepdims=True)).max(axis=1),
-            "variance": variance.mean(axis=1, dtype=float),
-            "third": (squares * wobble).mean(axis=(1, 2)).astype(float),
-            "fourth": (squares * squares).mean(axis=(1, 2)).astype(float),
-            "stress": np.array(
-                [(wobble[i] * wobble[j]).mean() for i, j in STRESSES.values()], float
-            ),
-            "peak": np.abs(extremes - [self.speed, 0, 0]).max(axis=0),
-            "power": power.mean(axis=1, dtype=float),
-            "cospectrum": self.bands.mean(mean_cospectrum(transform[:1], transform[2:])),
-            "autocovariance": autocovariance(wobble, self.estimator.periodic),
-            "transform": transform,
-            **defects,
+            "variance": variance.mean(axis=1),
+            "third": third.mean(axis=1),
+            "fourth": fourth.mean(axis=1),
+            "stress": np.mean(products, axis=1, dtype=float) / series.shape[2],
         }
-        for name, weights in self.averages.items():
-            sums[f"{name}_share"] = (weights[row].astype(velocity.dtype) @ velocity).astype(float)
+
+    def _spectra(self, device: Device, wobble: Floats, whole: Floats) -> Sums:
+        """Of one row (component, y, time)."""
+        estimator = self.estimator
+        estimator.transform_into(wobble, whole)
+        power = 2 * estimator.step * mean_cospectrum(whole, whole)
+        u_with_w = self._cross(device, [2], whole.swapaxes(0, 1))[2]
+        sums = {
+            "power": power[:, estimator.bins],
+            "cospectrum": u_with_w.real.mean(axis=0),
+            "autocovariance": looped_autocovariance(power, estimator.steps, estimator.step)
+            if estimator.periodic
+            else autocovariance(wobble, periodic=False),
+        }
+        cross = self._cross(device, [0, *self._lags(vertical=False)], whole)
         for pair in self.separations:
             if not pair.vertical:
-                cross = mean_cospectrum(transform[:, : -pair.nodes], transform[:, pair.nodes :])
-                sums[f"cross_{pair.key}"] = self.bands.mean(cross)
-                members = in_bands[:, : -pair.nodes] + in_bands[:, pair.nodes :]
-                sums[f"power_{pair.key}"] = members.mean(axis=1) / 2
+                members = cross[0][:, : -pair.nodes] + cross[0][:, pair.nodes :]
+                sums[f"cross_{pair.key}"] = cross[pair.nodes].real.mean(axis=1)
+                sums[f"power_{pair.key}"] = members.real.mean(axis=1) / 2
         return sums
-
-
-def _by_point(field: Field, row: int) -> Floats:
-    # Two copies are faster than one, which would stride through the whole field.
-    return field.velocity[:, :, row].copy().transpose(0, 2, 1).copy()
 
 
 def _rotor_statistics(rotor: Rotor, field: Field) -> Sums:

@@ -1,0 +1,45 @@
+"""Reaching a Dask cluster, for any command that spreads its work."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from importlib import import_module
+from typing import Any, TypeVar
+
+from tidesynth.errors import InputError
+
+_Result = TypeVar("_Result")
+
+_CONNECT_SECONDS = 10
+
+
+def dask_module(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise InputError(
+            "a cluster needs Dask; install the dask extra: pip install '.[dask]' in the "
+            "checkout, or pip install distributed dask-jobqueue"
+        ) from None
+
+
+def connect(scheduler: Any) -> Any:
+    """A client of the cluster at this address."""
+    client = dask_module("distributed").Client
+    try:
+        return client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TimeoutError) as error:
+        raise InputError(
+            f"--scheduler: cannot connect to {scheduler}: {error}; check that it is running"
+        ) from None
+
+
+def in_order(client: Any, tasks: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
+    """Their results. Workers run only a little ahead, so results do not pile up in memory."""
+    running: deque[Any] = deque()
+    ahead = max(8, 2 * sum(client.nthreads().values()))
+    for number, task in enumerate(tasks):
+        running.append(client.submit(task, pure=False, priority=-number))
+        if len(running) > ahead:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()
