@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 _WIDTH = 100
+TERMINAL_WIDTH = 80
+_NARROWEST_NAMES = 12
 _EARLIEST_DATE, _LATEST_DATE = 1e8, 1e11
 
 
@@ -23,11 +25,16 @@ def clock_time(seconds: float) -> str:
     return str(np.datetime64(round(seconds), "s"))
 
 
-def labelled(label: str, text: str) -> str:
-    """A summary line. Control characters in users' text must not reach the terminal."""
+def _printable(text: str) -> str:
+    """Control characters in users' text must not reach the terminal."""
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def labelled(label: str, text: str, width: int = _WIDTH) -> str:
+    """A summary line."""
     return textwrap.fill(
-        "".join(char if char.isprintable() else " " for char in text),
-        _WIDTH,
+        _printable(text),
+        width,
         initial_indent=f"{label:<10}",
         subsequent_indent=" " * 10,
         break_long_words=False,
@@ -42,6 +49,18 @@ def text_table(rows: Sequence[Sequence[str]]) -> list[str]:
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows
     ]
+
+
+def narrow_table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A ``text_table`` that fits the terminal. A long name runs on below its row, uncut."""
+    others = list(zip(*rows, strict=True))[1:]
+    room = TERMINAL_WIDTH - sum(2 + max(map(len, column)) for column in others)
+    folded = []
+    for name, *cells in rows:
+        lines = textwrap.wrap(_printable(name), max(room, _NARROWEST_NAMES), subsequent_indent="  ")
+        folded.append([lines[0] if lines else "", *cells])
+        folded += [[line, *[""] * len(cells)] for line in lines[1:]]
+    return text_table(folded)
 
 
 def plain_data(value: Any) -> Any:

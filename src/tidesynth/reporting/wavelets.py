@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from tidesynth.reporting.page import MEASURED, Page, panels
+from tidesynth.reporting.page import MEASURED, Page, add_colour_bar, panels
 from tidesynth.reporting.plain import burst_sentence
 
 _CAPTION = (
@@ -26,17 +26,27 @@ def add_bursts(
 def _figure(morlet: Any, first: Any, second: Any, speed: float) -> Figure:
     one_point = np.array_equal(first, second)
     figure, axes = panels(2 if one_point else 3, 1, height=2.0, sharex=True)
+    figure.subplots_adjust(right=0.92)
     time, power = np.arange(morlet.steps) * morlet.step, morlet.spectrum(first)
     relative = power / np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
     stride = max(1, morlet.steps // 1500)
-    maps = [(axes[0, 0], relative, 6, "spectrum over its mean, 0 to 6")]
+    maps = [(axes[0, 0], relative, 6, "wavelet spectrum", "ratio to its mean")]
     if not one_point:
-        maps.append((axes[2, 0], morlet.coherence(first, second), 1, "coherence, 0 to 1"))
-    for each, values, top, title in maps:
+        maps.append(
+            (
+                axes[2, 0],
+                morlet.coherence(first, second),
+                1,
+                "wavelet coherence",
+                "coherence, 0 to 1",
+            )
+        )
+    for each, values, top, title, label in maps:
         thinned = time[::stride], morlet.frequency, values[:, ::stride]
-        each.pcolormesh(*thinned, vmin=0, vmax=top, shading="nearest")
-        each.set(yscale="log", ylabel="Hz", title=title)
+        mesh = each.pcolormesh(*thinned, vmin=0, vmax=top, shading="nearest")
+        add_colour_bar(each, mesh, label, extend="max" if top > 1 else "neither")
+        each.set(yscale="log", ylabel="frequency, Hz", title=title)
     axes[1, 0].plot(time, np.sqrt(morlet.variance(first)) / speed, color=MEASURED, linewidth=0.7)
-    axes[1, 0].set(title="instantaneous intensity", ylim=(0, None))
+    axes[1, 0].set(title="instantaneous intensity", ylabel="sigma / speed", ylim=(0, None))
     axes[-1, 0].set(xlabel="t, s", xlim=(0, time[-1]))
     return figure

@@ -10,12 +10,20 @@ from tidesynth.arrays import Floats
 from tidesynth.case.case import Case
 from tidesynth.case.turbulence import COMPONENTS
 from tidesynth.field import Field
-from tidesynth.reporting.plain import burst_sentence, labelled, plain_data, text_table
+from tidesynth.reporting.plain import (
+    TERMINAL_WIDTH,
+    burst_sentence,
+    labelled,
+    narrow_table,
+    plain_data,
+)
 from tidesynth.validation.checks.check import Check
 from tidesynth.validation.measured.statistics import Statistics
 from tidesynth.validation.measured.survey import Sums
 
 HEADINGS = ["Check", "Worst at", "Target", "Measured", "Band", "Verdict"]
+FAILURE_MARK = "<< FAIL"
+"""Stands out in a log, which has no colour."""
 
 _SLICE_STEPS = 1200
 
@@ -124,15 +132,21 @@ class Findings:
         )
 
     def __str__(self) -> str:
-        lines = [labelled("Fields", f"{len(self.fields)} of {self._outline}")]
+        above = [("Fields", f"{len(self.fields)} of {self._outline}")]
         if self.case:
-            lines.append(labelled("Case", self.case.name or "unnamed"))
-        lines += ["", *text_table(self._brief_table() if self.checks else self._overview()), ""]
-        lines += [labelled("Rotor", text) for text in self._rotor_lines()]
-        lines.append(labelled("Bursts", burst_sentence(self._statistics.bursts())))
-        lines += [labelled("Note", text) for text in self.notes]
-        lines += [labelled("Likely", text) for text in self.causes]
-        return "\n".join([*lines, self.verdict])
+            above.append(("Case", self.case.name or "unnamed"))
+        below = [("Rotor", text) for text in self._rotor_lines()]
+        below.append(("Bursts", burst_sentence(self._statistics.bursts())))
+        below += [("Note", text) for text in self.notes]
+        below += [("Likely", text) for text in self.causes]
+        return self._text(above, self._brief_table() if self.checks else self._overview(), below)
+
+    def _text(
+        self, above: list[tuple[str, str]], table: list[list[str]], below: list[tuple[str, str]]
+    ) -> str:
+        """Labelled lines around a table, and the verdict last."""
+        head, foot = ([labelled(*line, TERMINAL_WIDTH) for line in part] for part in (above, below))
+        return "\n".join([*head, "", *narrow_table(table), "", *foot, self.verdict])
 
     def _files(self) -> list[dict[str, Any]]:
         alone = [check for check in self.checks if "field" in check.axes]
@@ -148,11 +162,11 @@ class Findings:
         ]
 
     def _brief_table(self) -> list[list[str]]:
-        """In 80 columns. The report and the JSON have the units and the places."""
+        """Failures come last, by the verdict. The report and the JSON have units and places."""
         rows = [["Check", "Target", "Measured", "Band", ""]]
-        for check in self._telling_checks():
+        for check in sorted(self._telling_checks(), key=lambda c: (not c.passed, not c.conclusive)):
             _, _, *values, verdict = check.cells()
-            rows.append([check.name, *values, verdict.split()[0]])
+            rows.append([check.name, *values, verdict.split()[0] if check.passed else FAILURE_MARK])
         return rows
 
     def _telling_checks(self) -> list[Check]:

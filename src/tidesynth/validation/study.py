@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from tidesynth.reporting.plain import labelled, text_table
+from tidesynth.validation.findings import FAILURE_MARK
 from tidesynth.validation.result import Validation
+
+_MOST_CASES_EXPLAINED, _MOST_CHECKS_NAMED = 5, 6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,6 +25,15 @@ class StudyValidation(Validation):
         outcome, unjudged = super().outcome, any(not case.checks for case in self._cases.values())
         return "inconclusive" if outcome == "pass" and unjudged else outcome
 
+    @property
+    def verdict(self) -> str:
+        outcomes = [case.outcome for case in self._cases.values()]
+        if self.outcome == "fail":
+            return f"{super().verdict}, in {outcomes.count('fail')} of {len(outcomes)} cases"
+        if self.outcome == "inconclusive" and "inconclusive" not in outcomes:
+            return f"INCONCLUSIVE: {outcomes.count('not judged')} case(s) have no target"
+        return super().verdict
+
     def to_dict(self) -> dict[str, Any]:
         cases = {name: case.to_dict() for name, case in self._cases.items()}
         first = next(iter(cases.values()))
@@ -37,20 +48,28 @@ class StudyValidation(Validation):
     def to_html(self) -> str:
         from tidesynth.validation.report import render_study
 
-        return render_study(self, self._cases, self._matrix())
+        return render_study(self, self._cases)
 
     def __str__(self) -> str:
-        lines = [labelled("Study", f"{len(self._cases)} cases, {len(self.fields)} fields"), ""]
-        lines += [*text_table(self._matrix()), ""]
-        lines += [labelled("Likely", text) for text in self.causes]
-        return "\n".join([*lines, self.verdict])
-
-    def _matrix(self) -> list[list[str]]:
         rows = [["Case", "Fields", "Checks", "Failed", "Verdict"]]
-        for name, case in self._cases.items():
+        # Failures come last, where a long table has not scrolled them away.
+        for name, case in sorted(self._cases.items(), key=lambda pair: not pair[1].passed):
             counts = (str(len(part)) for part in (case.fields, case.checks, case.failed))
-            rows.append([name, *counts, case.outcome.replace("fail", "FAIL")])
-        return rows
+            rows.append([name, *counts, case.outcome.replace("fail", FAILURE_MARK)])
+        size = f"{len(self._cases)} cases, {len(self.fields)} fields"
+        return self._text([("Study", size)], rows, self._explanations())
+
+    def _explanations(self) -> list[tuple[str, str]]:
+        failing = [(name, case) for name, case in self._cases.items() if case.failed]
+        lines = []
+        for name, case in failing[:_MOST_CASES_EXPLAINED]:
+            named, rest = case.failed[:_MOST_CHECKS_NAMED], case.failed[_MOST_CHECKS_NAMED:]
+            more = f" and {len(rest)} more" * bool(rest)
+            lines.append(("FAIL", f"{name}: {', '.join(named)}{more}"))
+            lines += [("Likely", text) for text in case.causes]
+        if others := failing[_MOST_CASES_EXPLAINED:]:
+            lines.append(("FAIL", f"{len(others)} more case(s); --report and --json explain each"))
+        return lines
 
 
 def study_of(cases: Mapping[str, Validation]) -> StudyValidation:

@@ -1,14 +1,11 @@
-"""The validation report: verdict first, then the evidence."""
+"""A case's full plots. They take seconds, so a study has them for a few cases only."""
 
-import json
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from tidesynth._version import __version__
 from tidesynth.analysis.wavelets import Morlet
 from tidesynth.arrays import Floats
 from tidesynth.case.turbulence import COMPONENTS
@@ -19,28 +16,18 @@ from tidesynth.reporting.page import (
     SERIES,
     TARGET,
     Page,
+    add_colour_bar,
     label_profile,
     panels,
 )
 from tidesynth.reporting.wavelets import add_bursts
 from tidesynth.validation.checks.check import Check
-from tidesynth.validation.findings import HEADINGS, Findings
+from tidesynth.validation.findings import Findings
 
 _Checks = Mapping[tuple[str, str], Check]
 
-_MOST_CASES_DRAWN = 3
-_LEGEND = (
+LEGEND = (
     "Dots are measured, lines are targets, shading is the band, and red crosses are outside it."
-)
-_METHOD = (
-    "Every statistic was measured from the files, pooled over columns and seeds. Targets come "
-    "from the models' formulas, put through the same estimators as the data, so that a short "
-    "record's bias is in both. Bands are the sampling error of a Gaussian process with the "
-    "target's spectra and coherence, for this record length and number of seeds, widened for the "
-    "number of checks so that correct fields fail less than 1 run in 100. They also allow for "
-    "16-bit rounding, 0.5 % in variance for rounded constants, and 0.001 in coherence. A pass "
-    "means that no difference was found at this sample size: the width of each band shows how "
-    "large a difference could be missed."
 )
 # Statistic, direction, check and the axis's limits.
 _COHERENCES = [
@@ -61,82 +48,13 @@ _PROFILES = [
 ]
 
 
-def render(result: Findings) -> str:
-    name = result.case.name if result.case else ""
-    page = Page(f"Inflow validation: {name}" if name else "Inflow validation")
-    _add_verdict(page, result, f"{len(result.fields)} field(s) of {result._outline}")
-    _add_case(page, result, figures=True)
-    page.heading("Method")
-    page.paragraph(_METHOD)
-    return str(page)
-
-
-def render_study(result: Findings, cases: Mapping[str, Findings], matrix: list[list[str]]) -> str:
-    page = Page("Inflow validation of a study")
-    _add_verdict(page, result, f"{len(cases)} cases and {len(result.fields)} fields")
-    page.table(
-        matrix, [n for n, case in enumerate(cases.values(), 1) if not case.passed], links=True
-    )
-    # Pictures of every case would make a page too large to open.
-    drawn = sorted(cases, key=lambda name: cases[name].passed)[:_MOST_CASES_DRAWN]
-    for number, (name, case) in enumerate(cases.items(), 1):
-        page.section(name, number)
-        page.banner(case.verdict, case.passed if case.checks else None)
-        _add_case(page, case, figures=name in drawn)
-    page.heading("Method")
-    page.paragraph(f"{_METHOD} That risk is shared among the cases.")
-    return str(page)
-
-
-def _add_verdict(page: Page, result: Findings, subject: str) -> None:
-    page.banner(result.verdict, {"pass": True, "fail": False}.get(result.outcome))
-    page.bullets(f"Likely cause: {cause}." for cause in result.causes)
-    today = datetime.now(UTC).date()
-    page.paragraph(f"{subject}. Measured by tidesynth {__version__} on {today}.")
-
-
-def _add_case(page: Page, result: Findings, figures: bool) -> None:
-    if figures:
-        _add_figures(page, result)
-    if result.checks:
-        page.heading("Checks")
-        page.paragraph(
-            "Each line shows the point nearest to, or furthest beyond, its limit. Failures come "
-            "first. Fields are numbered as in the table of files."
-        )
-        ordered = sorted(result.checks, key=lambda check: check.passed)
-        failures = range(1, len(result.failed) + 1)
-        page.table([HEADINGS, *(check.cells() for check in ordered)], failures)
-    page.bullets(f"{note}." for note in result.notes)
-    page.bullets(f"Assumed in the case: {text}" for text in getattr(result.case, "assumed", ()))
-    page.heading("Statistics")
-    page.table(result._overview())
-    page.heading("Files")
-    rows, files = (
-        [["File", "Seed", "Hub mean, m/s", "Sigma u, v, w, m/s", "Alone"]],
-        result._files(),
-    )
-    for number, file in enumerate(files, 1):
-        alone = ", ".join(file["failed"]) or (
-            "repeat" if file["repeats"] else "ok" * bool(result.checks)
-        )
-        sigma, seed = " ".join(f"{s:.3f}" for s in file["sigma"]), str(file["seed"] or "")
-        name = f"{number}. {file['name']}" + (
-            f", SHA-256 {file['sha256']}" if file["sha256"] else ""
-        )
-        rows.append([name, seed, f"{file['hub_mean']:.4f}", sigma, alone])
-    page.table(rows, [number for number, file in enumerate(files, 1) if file["failed"]])
-    if result.case:
-        page.folded("Case", json.dumps(result.case.to_dict(), indent=1, ensure_ascii=False))
-
-
-def _add_figures(page: Page, result: Findings) -> None:
+def add_figures(page: Page, result: Findings) -> None:
     data, survey = result._statistics.to_dict(), result._statistics.survey
     checks, of_site = (
         {(c.quantity, c.component): c for c in result.checks if c.against == target}
         for target in ("case", "site")
     )
-    legend = _LEGEND if result.checks else "Dots are measured."
+    legend = LEGEND if result.checks else "Dots are measured."
     if of_site:
         page.heading("Profiles against the site")
         page.figure(_profiles(data, of_site), f"The lines are the site's measurements. {legend}")
@@ -153,12 +71,10 @@ def _add_figures(page: Page, result: Findings) -> None:
         "quad-coherence is positive where upper points lead."
     )
     page.figure(_coherence(data, checks), f"{caption} {legend}")
-    if rotor := data["rotor"]:
-        page.heading("What the rotor sees")
-        page.bullets(f"{line}." for line in result._rotor_lines())
-        if rotor["rpm"]:
-            caption = f"Speed at {rotor['station']:.0%} of the radius, shear included."
-            page.figure(_rotational(rotor), f"{caption} Lines mark multiples of 1P.")
+    if (rotor := data["rotor"]) and rotor["rpm"]:
+        page.heading("What a blade sees")
+        caption = f"Speed at {rotor['station']:.0%} of the radius, shear included."
+        page.figure(_rotational(rotor), f"{caption} Lines mark multiples of 1P.")
     page.heading("Bursts")
     column, rows = result._slices.along[0], (survey.hub_row, abs(survey.hub_row - 1))
     first, second = (column[:, row] - column[:, row].mean() for row in rows)
@@ -277,6 +193,7 @@ def _rotational(rotor: dict[str, Any]) -> Figure:
 def _slices(result: Findings) -> Figure:
     survey, slices = result._statistics.survey, result._slices
     figure, axes = panels(3, 3, height=2.4, width_ratios=[1, 1.7, 1.7])
+    figure.subplots_adjust(left=0.06, right=0.92, wspace=0.62)
     y, z = survey.grid.y, survey.grid.z
     time = np.arange(slices.along.shape[1]) * survey.estimator.step
     for index, (line, name) in enumerate(zip(axes, COMPONENTS, strict=True)):
@@ -290,6 +207,6 @@ def _slices(result: Findings) -> Figure:
             mesh = each.pcolormesh(across, up, values, vmin=low, vmax=high, shading="nearest")
             each.set(xlabel=x_label, ylabel=y_label, title=f"{name}, {title}")
             each.grid(False)
+            add_colour_bar(each, mesh, f"{name}, m/s", extend="both")
         line[0].invert_xaxis()  # y is to the left
-        figure.colorbar(mesh, ax=line[-1], label="m/s")
     return figure
