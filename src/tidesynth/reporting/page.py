@@ -36,6 +36,7 @@ th { vertical-align: bottom; border-color: #999 }
 th:first-child, td:first-child, .prose td, .prose th { text-align: left }
 td.long { overflow-wrap: anywhere; min-width: 12em }
 td code { display: block; font-size: .85em; font-weight: 400; white-space: nowrap }
+td small { display: block; overflow-wrap: anywhere }
 tr.bad { background: #fdecea; font-weight: 600 }
 .matrix { font-size: .82em }
 .matrix tr > :not(:first-child) { text-align: center; padding: .15em .3em }
@@ -56,7 +57,8 @@ svg .out { stroke: #c62828; stroke-width: 1.6 } svg g text { fill: currentColor 
   body { font-size: 9pt; margin: 0; padding: 0 } nav { display: none }
   h1[id] { break-before: page; margin-top: 0 } h1, h2, h2 + p { break-after: avoid }
   tr, li { break-inside: avoid } .scroll { overflow: visible } th, td { padding: .08em .4em }
-  .matrix { font-size: .72em } * { print-color-adjust: exact } }
+  img { display: block; margin: auto; max-height: 118mm } .prose { break-inside: avoid }
+  table { font-size: .85em } .matrix { font-size: .72em } * { print-color-adjust: exact } }
 """
 _MOODS = {"pass": "good", "fail": "bad", "inconclusive": "unsure"}
 # A longer word, such as a path, may break anywhere, or it would push its table off the page.
@@ -74,11 +76,15 @@ class Cell:
     """The anchor that it leads to."""
     checksum: str = ""
     """Stands under the text, on one line, so that a search of the print finds it."""
+    note: str = ""
+    """Stands under both."""
 
     def html(self, tag: str) -> str:
         inside = _link(self.text, self.link) if self.link else escape(self.text)
         if self.checksum:
             inside += f" <code>{escape(self.checksum)}</code>"
+        if self.note:
+            inside += f" <small>{escape(self.note)}</small>"
         long = any(len(word) > _LONGEST_WORD for word in self.text.split())
         return f"<{tag}{_classed(_MOODS.get(self.outcome, 'long' * long))}>{inside}</{tag}>"
 
@@ -96,7 +102,7 @@ def panels(rows: int, columns: int, height: float = 2.9, **sharing: Any) -> tupl
     figure = Figure(figsize=(11, height * rows))
     # Fixed margins: automatic layout would draw every figure twice.
     top, bottom = 1 - 0.3 / (height * rows), 0.55 / (height * rows)
-    figure.subplots_adjust(0.07, bottom, 0.97, top, wspace=0.26, hspace=0.8 / (height - 0.8))
+    figure.subplots_adjust(0.08, bottom, 0.97, top, wspace=0.26, hspace=0.8 / (height - 0.8))
     axes = figure.subplots(rows, columns, squeeze=False, **sharing)
     for each in axes.flat:
         each.grid(color="#e8e8e8")

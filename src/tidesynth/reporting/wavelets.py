@@ -26,7 +26,7 @@ def add_bursts(
 def _figure(morlet: Any, first: Any, second: Any, speed: float) -> Figure:
     one_point = np.array_equal(first, second)
     figure, axes = panels(2 if one_point else 3, 1, height=2.0, sharex=True)
-    figure.subplots_adjust(right=0.92)
+    figure.subplots_adjust(right=0.91)
     time, power = np.arange(morlet.steps) * morlet.step, morlet.spectrum(first)
     relative = power / np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
     stride = max(1, morlet.steps // 1500)

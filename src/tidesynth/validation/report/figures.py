@@ -81,7 +81,7 @@ def add_figures(page: Page, result: Findings) -> None:
     morlet = Morlet(first.size, survey.estimator.step)
     add_bursts(page, data["bursts"], morlet, first, second, survey.speed)
     page.heading("Slices")
-    page.figure(_slices(result), "Total velocity in the first field, in m/s.")
+    page.figure(_slices(result), "Total velocity at the start of the first field.")
 
 
 def _draw_check(
@@ -111,7 +111,7 @@ def _draw_check(
 
 
 def _profiles(data: dict[str, Any], checks: _Checks) -> Figure:
-    figure, axes = panels(3, 4, sharey=True)
+    figure, axes = panels(3, 4, height=2.5, sharey=True)
     for each, (key, check_key, label) in zip(axes.flat, _PROFILES, strict=True):
         if check := checks.get(check_key):
             _draw_check(each, data["z"], check, np.s_[:], upright=True)
@@ -124,7 +124,7 @@ def _profiles(data: dict[str, Any], checks: _Checks) -> Figure:
 
 
 def _spectra(data: dict[str, Any], checks: _Checks, rows: list[int]) -> Figure:
-    figure, axes = panels(len(rows) + 1, 3, height=2.4, sharex=True)
+    figure, axes = panels(len(rows) + 1, 3, height=2.0, sharex=True)
     frequency = data["frequency"]
     _draw_cospectrum(axes[0, 0], data, checks)
     for each in axes[0, 1:]:
@@ -193,7 +193,7 @@ def _rotational(rotor: dict[str, Any]) -> Figure:
 def _slices(result: Findings) -> Figure:
     survey, slices = result._statistics.survey, result._slices
     figure, axes = panels(3, 3, height=2.4, width_ratios=[1, 1.7, 1.7])
-    figure.subplots_adjust(left=0.06, right=0.92, wspace=0.62)
+    figure.subplots_adjust(left=0.06, right=0.9, wspace=0.72)
     y, z = survey.grid.y, survey.grid.z
     time = np.arange(slices.along.shape[1]) * survey.estimator.step
     for index, (line, name) in enumerate(zip(axes, COMPONENTS, strict=True)):

@@ -12,6 +12,7 @@ from tidesynth.reporting.page import MEASURED, SERIES
 from tidesynth.reporting.sketch import Sketch, Trace
 from tidesynth.validation.checks.check import Check
 from tidesynth.validation.findings import Findings
+from tidesynth.validation.report.tables import family_of
 
 _COLOURS = dict(zip(COMPONENTS, SERIES, strict=False))
 _AXIS_LABELS = {"z": "z, m", "frequency": "frequency, Hz", "field": "field"}
@@ -44,22 +45,20 @@ def main_sketches(result: Findings, against: str) -> Iterator[Sketch]:
     if pair := next((pair for pair in survey.separations if pair.kind == "vertical"), None):
         measured = [statistics.coherence(index, pair) for index in range(3)]
         lines = traces("vertical coherence", frequency, measured, 0)
-        title = f"{whose}coherence, {pair.metres:.3g} m up"
+        title = f"{whose}coherence, Δz {pair.metres:.3g} m"
         yield _sketch(title, lines, "frequency", "co-coherence")
 
 
 def failure_sketches(result: Findings) -> Iterator[Sketch]:
-    """The worst failure of each of a few quantities, through its worst point."""
-    worst: dict[tuple[str, str], Check] = {}
+    """The worst failure in each of a few families, through its worst point."""
+    worst: dict[str, Check] = {}
     for check in sorted(result.checks, key=lambda check: -check.strain.max()):
-        if check.axes and not check.passed:
-            worst.setdefault((check.against, check.quantity), check)
+        if check.axes and not check.passed and family_of(check) != "Files":
+            worst.setdefault(family_of(check), check)
     for check in list(worst.values())[:_MOST_FAILURES_DRAWN]:
-        *others, axis = check.axes
-        index = check.worst[:-1]
-        title = check.name + "".join(
-            f", {part}" for part in check.where(check.worst).split(", ")[: len(others)]
-        )
+        axis, index = list(check.axes)[-1], check.worst[:-1]
+        places = check.where(check.worst).split(", ")[: len(index)]
+        title = ", ".join([check.name, *places])
         trace = replace(_trace(check, check.axes[axis], index), colour=MEASURED)
         log = check.quantity.startswith("spectrum")
         yield _sketch(title, [trace], axis, check.unit, log=log)
@@ -77,11 +76,19 @@ def study_sketches(cases: Sequence[Findings]) -> Iterator[Sketch]:
                     misses[:, number] = 100 * (values[:, row] / check.target[row] - 1)
                     outside[number] = check.strain[row] > 1
         if not np.isnan(misses).all():
-            lines = dict(zip(("measured", "target", "low", "high"), misses, strict=True))
-            numbers = np.arange(1.0, len(cases) + 1)
+            measured, target, low, high = misses
+            trace = Trace(
+                along=np.arange(1.0, len(cases) + 1),
+                measured=measured,
+                target=target,
+                low=low,
+                high=high,
+                outside=outside,
+                colour=MEASURED,
+            )
             yield Sketch(
                 title=f"{' '.join(key)} at the hub's row",
-                traces=[Trace(along=numbers, **lines, outside=outside, colour=MEASURED)],
+                traces=[trace],
                 along_label="case",
                 value_label="% from target",
                 counted=True,

@@ -67,14 +67,17 @@ def add_files(page: Page, result: Findings) -> None:
         ["File and SHA-256", "Seed", "Hub mean, m/s", *(f"Sigma {c}, m/s" for c in "uvw"), "Alone"]
     ]
     for number, file in enumerate(files, 1):
-        said = [f"FAIL: {', '.join(file['failed'])}"] * bool(file["failed"])
-        said += [f"repeats {file['repeats']}"] * bool(file["repeats"])
+        said = [f"Fails: {', '.join(file['failed'])}."] * bool(file["failed"])
+        said += [f"Repeats {file['repeats']}."] * bool(file["repeats"])
+        alone = "FAIL" if file["failed"] else "repeat" if file["repeats"] else "ok"
         rows.append(
             [
-                Cell(f"{number}. {file['name']}", checksum=file["sha256"] or ""),
+                Cell(
+                    f"{number}. {file['name']}", checksum=file["sha256"] or "", note=" ".join(said)
+                ),
                 "-" if file["seed"] is None else str(file["seed"]),
                 *(f"{value:.4f}" for value in (file["hub_mean"], *file["sigma"])),
-                "; ".join(said) or ("ok" if result.checks else "-"),
+                alone if result.checks or said else "-",
             ]
         )
     page.table(rows, [number for number, file in enumerate(files, 1) if file["failed"]])
