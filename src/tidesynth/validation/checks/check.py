@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class Check:
         share = np.nan_to_num(np.abs(miss) / np.maximum(room, 1e-30), nan=np.inf)
         return np.where(self.judged, share, -1.0)
 
-    @property
+    @cached_property
     def passed(self) -> bool:
         return bool(np.all(self.strain <= 1))
 
