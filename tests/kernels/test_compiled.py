@@ -128,9 +128,10 @@ def test_measuring_passes_match_plain_formulas_with_and_without_the_loops(points
 
         transform = np.fft.fft(centred).astype(np.complex64)[..., 1:]
         edges = np.unique([0, *random.integers(0, times, 4), times - 1])
-        for lag, means in measuring.lagged_products(
-            device, transform, [0, points - 1], edges
-        ).items():
+        sums = measuring.lagged_products(device, transform, [0, points - 1], edges)
+        for n, lag in enumerate([0, points - 1]):
             products = transform[:, : points - lag].conj().astype(complex) * transform[:, lag:]
-            wanted = np.add.reduceat(products, edges[:-1], axis=-1) / np.diff(edges)
-            np.testing.assert_allclose(means, wanted, atol=2e-5 * times)
+            wanted = np.add.reduceat(products, edges[:-1], axis=-1)
+            np.testing.assert_allclose(
+                sums[:, n, : points - lag], wanted, atol=1e-6 * times**2 + 1e-4
+            )

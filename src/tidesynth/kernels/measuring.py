@@ -1,6 +1,5 @@
 """The passes over every sample that measuring a field takes. They run on the host."""
 
-import threading
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,7 @@ from numpy.typing import NDArray
 from tidesynth.arrays import Floats
 from tidesynth.kernels import compiled
 from tidesynth.kernels.device import Device
-
-# Above this, an array is not worth holding on to.
-_LARGEST_KEPT = 1 << 28
-_kept = threading.local()
-
-
-def scratch(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """This thread's one work array. Faulting in fresh pages takes as long as filling them."""
-    array = getattr(_kept, "array", None)
-    if array is None or (array.shape, array.dtype) != (shape, dtype):
-        array = np.empty(shape, dtype)
-        _kept.array = array if array.nbytes <= _LARGEST_KEPT else None
-    return array
+from tidesynth.kernels.recycling import recycled
 
 
 def row_series(device: Device, velocity: Floats, row: int) -> Floats:
@@ -30,7 +17,7 @@ def row_series(device: Device, velocity: Floats, row: int) -> Floats:
     if not (device.has_loops(wide.dtype) and wide.strides[2] == wide.itemsize):
         # Two copies are faster than one, which would stride through the whole field.
         return wide.copy().transpose(0, 2, 1).copy()
-    series = np.empty(wide.transpose(0, 2, 1).shape, np.float32)
+    series = recycled(wide.transpose(0, 2, 1).shape, np.float32)
     for component in zip(wide, series, strict=True):
         compiled.transpose(*component, to_series=True)
     return series
@@ -64,17 +51,16 @@ def shapes(device: Device, series: Floats, still: int) -> Floats:
 
 def lagged_products(
     device: Device, transform: NDArray[Any], lags: list[int], edges: NDArray[np.intp]
-) -> dict[int, NDArray[Any]]:
-    """By lag, the mean in each band of conj(series) times the series that far after it.
+) -> NDArray[Any]:
+    """The sum over each band of conj(series) times the series that is ``lag`` further on.
 
-    ``transform`` is (group, series, bin), and each result is (group, series less lag, band).
+    From (group, series, bin) to (group, lag, series, band); zero where there is no such series.
     """
-    points, counts = transform.shape[1], np.diff(edges)
     if device.has_loops(transform.real.dtype):
-        sums = compiled.lagged_products(transform, lags, edges)
-        return {lag: sums[:, n, : points - lag] / counts for n, lag in enumerate(lags)}
-    bands = np.split(transform[..., edges[0] : edges[-1]], edges[1:-1] - edges[0], axis=-1)
-    return {
-        lag: np.stack([np.vecdot(b[:, : points - lag], b[:, lag:]) for b in bands], -1) / counts
-        for lag in lags
-    }
+        return compiled.lagged_products(transform, lags, edges)
+    groups, points, _ = transform.shape
+    sums = np.zeros((groups, len(lags), points, edges.size - 1), complex)
+    for band, part in enumerate(np.split(transform, edges, axis=-1)[1:-1]):
+        for n, lag in enumerate(lags):
+            sums[:, n, : points - lag, band] = np.vecdot(part[:, : points - lag], part[:, lag:])
+    return sums

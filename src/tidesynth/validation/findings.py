@@ -155,7 +155,10 @@ class Findings:
         outside, hub = [check.strain > 1 for check in alone], self._statistics.survey.hub_row
         return [
             {
-                **{key: getattr(record, key) for key in ("name", "seed", "sha256", "repeats")},
+                **{
+                    key: getattr(record, key)
+                    for key in ("name", "seed", "sha256", "companions", "repeats")
+                },
                 "hub_mean": record.sums["mean"][0, hub],
                 "sigma": np.sqrt(record.sums["variance"].mean(axis=1)),
                 "failed": [c.name for c, bad in zip(alone, outside, strict=True) if bad[number]],

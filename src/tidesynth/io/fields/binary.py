@@ -12,6 +12,7 @@ from tidesynth.case.grid import Grid
 from tidesynth.errors import InputError
 from tidesynth.kernels.device import Device
 from tidesynth.kernels.quantise import dequantise
+from tidesynth.kernels.recycling import recycled
 from tidesynth.machine import require_memory
 from tidesynth.schema.keys import checked
 
@@ -50,7 +51,7 @@ def new_velocity(path: Path, shape: tuple[int, ...], dtype: Any = np.float32) ->
     """An empty (3, *shape), if it fits in memory."""
     needed = 3 * math.prod(shape) * np.dtype(dtype).itemsize
     require_memory(needed, f"{path}: needs", "use a machine with more")
-    return np.empty((3, *shape), dtype=dtype)
+    return recycled((3, *shape), dtype)
 
 
 def stored_grid(path: Path, ny: int, nz: int, dy: float, dz: float, **heights: float) -> Grid:
@@ -76,6 +77,6 @@ def read_counts(
     """(component, time, point) from interleaved 16-bit counts: zero + counts / gain."""
     velocity = new_velocity(path, (steps, points))
     for times in Device().blocks(steps, 24 * points):
-        counts = np.fromfile(file, "<i2", (times.stop - times.start) * points * 3)
+        counts = np.frombuffer(file.read((times.stop - times.start) * points * 6), "<i2")
         dequantise(counts, zero, gain, velocity[:, times])
     return velocity

@@ -13,22 +13,26 @@ _RECURRING_STEPS = 8
 
 
 def row_defects(device: Device, velocity: Floats) -> dict[str, Floats]:
-    """By component, from one row (component, y, time) as the file holds it."""
-    least, greatest, bends, sharpest, stuck = shapes(device, velocity, _STUCK_STEPS - 1)
-    roughness, visits = np.sqrt(bends), np.zeros(3)
-    for index, component in enumerate(velocity):
-        for own, extreme in (
-            (least[index], least[index].min()),
-            (greatest[index], greatest[index].max()),
-        ):
-            there = (component[own == extreme] == extreme).any(axis=0)
-            visits[index] = max(visits[index], np.count_nonzero(there[1:] & ~there[:-1]))
+    """Of one row (component, y, time) as the file holds it, for :func:`defects_of`."""
+    found = shapes(device, velocity, _STUCK_STEPS - 1)
+    reach = np.array([-found[0], found[1]])
+    side, component, column = np.nonzero(reach == reach.max(axis=2, keepdims=True))
+    there = np.zeros((2, 3, velocity.shape[2]), bool)
+    for s, c, y in zip(side.tolist(), component.tolist(), column.tolist(), strict=True):
+        there[s, c] |= velocity[c, y] == velocity.dtype.type(found[s, c, y])
+    return {"shapes": found.swapaxes(0, 1), "there": there.swapaxes(0, 1)}
+
+
+def defects_of(rows: dict[str, Floats]) -> dict[str, Floats]:
+    """By component and row, from the rows' :func:`row_defects`, stacked on the second axis."""
+    least, greatest, bends, sharpest, stuck = np.moveaxis(rows["shapes"], 2, 0)
+    roughness, there = np.sqrt(bends), rows["there"].astype(bool)
     return {
-        "roughness": np.sort(roughness, axis=1)[:, len(roughness[0]) // 2],
-        "spike": (np.sqrt(sharpest) / np.maximum(roughness, 1e-12)).max(axis=1),
-        "stuck": stuck.sum(axis=1),
-        "visits": visits,
-        "extremes": np.stack([least.min(axis=1), greatest.max(axis=1)], axis=1),
+        "roughness": np.median(roughness, axis=2),
+        "spike": (np.sqrt(sharpest) / np.maximum(roughness, 1e-12)).max(axis=2),
+        "stuck": stuck.sum(axis=2),
+        "visits": np.count_nonzero(there[..., 1:] & ~there[..., :-1], axis=3).max(axis=2),
+        "extremes": np.stack([least.min(axis=2), greatest.max(axis=2)], axis=2),
     }
 
 

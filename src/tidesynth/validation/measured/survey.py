@@ -17,8 +17,9 @@ from tidesynth.case.grid import Grid
 from tidesynth.case.turbulence import STRESSES
 from tidesynth.field import Field
 from tidesynth.kernels.device import Device
-from tidesynth.kernels.measuring import centre, lagged_products, row_series, scratch
-from tidesynth.validation.measured.defects import recurrences, row_defects
+from tidesynth.kernels.measuring import centre, lagged_products, row_series
+from tidesynth.kernels.recycling import recycled
+from tidesynth.validation.measured.defects import defects_of, recurrences, row_defects
 from tidesynth.validation.measured.loads import load_statistics
 
 Sums = dict[str, Floats]
@@ -106,21 +107,15 @@ class Survey:
         if self.rotor and self.rotor.rpm:
             tasks.append(partial(_rotor_statistics, self.rotor, total))
         grid, kind = self.grid, np.result_type(field.velocity, np.complex64)
-        whole = scratch((3, grid.nz, grid.ny, self.estimator.steps // 2 + 1), kind)
+        whole = recycled((3, grid.nz, grid.ny, self.estimator.steps // 2 + 1), kind)
         tasks += [partial(self._row, device, field, total, whole, row) for row in range(grid.nz)]
         results = list(device.map(call, tasks))
         others, rows = results[: -grid.nz], results[-grid.nz :]
-        sums = {key: np.stack([row[key] for row in rows], axis=1) for key in rows[0]}
+        raw = {key: np.stack([row[key] for row in rows], axis=1) for key in rows[0]}
+        upward = device.map(partial(self._cross, device, vertical=True), whole.swapaxes(1, 2))
+        raw["vertical"] = np.array([by_column.mean(axis=0) for by_column in upward])
+        sums = defects_of(raw) | self._moments(raw) | self._spectra(raw)
         sums["peak"] = np.abs(sums.pop("extremes") - [[[self.speed]], [[0]], [[0]]]).max(axis=2)
-        for name in self.averages:
-            series = sums.pop(f"{name}_share").sum(axis=1)
-            sums[f"{name}_mean"], sums[f"{name}_variance"] = series.mean(axis=1), series.var(axis=1)
-        columns = whole.swapaxes(1, 2)
-        upward = list(device.map(partial(self._cross, device, self._lags(vertical=True)), columns))
-        for pair in self.separations:
-            if pair.vertical:
-                cross = np.array([component[pair.nodes].mean(axis=0) for component in upward])
-                sums[f"cross_{pair.key}"] = cross.imag if pair.quadrature else cross.real
         return reduce(or_, others, sums)
 
     def _at_hub(self, field: Field, total: Field) -> Sums:
@@ -132,58 +127,76 @@ class Survey:
             "settling_time": np.array(settling_time(hub, field.step)),
         }
 
-    def _lags(self, vertical: bool) -> list[int]:
-        return sorted({pair.nodes for pair in self.separations if pair.vertical == vertical})
+    @cached_property
+    def _lags(self) -> dict[bool, list[int]]:
+        """In nodes, by whether they are vertical. The lateral ones start with zero."""
+        lateral, vertical = ({p.nodes for p in self.separations if p.vertical == v} for v in (0, 1))
+        return {False: [0, *sorted(lateral)], True: sorted(vertical)}
 
-    def _cross(self, device: Device, lags: list[int], whole: Floats) -> dict[int, Floats]:
-        """Cross-spectra in bands, between series that are some places apart on the middle axis."""
-        found = lagged_products(device, whole[..., self.estimator.bins], lags, self.bands.edges)
-        return {lag: 2 * self.estimator.step * products for lag, products in found.items()}
+    def _cross(self, device: Device, whole: Floats, vertical: bool) -> Floats:
+        bins = whole[..., self.estimator.bins]
+        return lagged_products(device, bins, self._lags[vertical], self.bands.edges)
 
     def _row(self, device: Device, field: Field, total: Field, whole: Floats, row: int) -> Sums:
-        """This also fills the row's part of ``whole``, the transform."""
+        """The passes over a row's samples, which also fill its part of the transform ``whole``.
+
+        Small sums wait for the whole field, since threads would take turns at them.
+        """
         series = row_series(device, total.velocity, row)
-        sums = row_defects(device, series)
+        raw, transform = row_defects(device, series), whole[:, row]
         if field is not total:
             series = row_series(device, field.velocity, row)
         if self.rotation is not None:
             turn = self.rotation[row].astype(series.dtype)
             series = (turn.T @ series.reshape(3, -1)).reshape(series.shape)
-        mean, variance, third, fourth = centre(device, series)
+        raw["moments"] = centre(device, series).swapaxes(0, 1)
+        raw["stress"] = np.array([np.vecdot(series[i], series[j]) for i, j in STRESSES.values()])
         for name, weights in self.averages.items():
-            wobble = weights[row].astype(series.dtype) @ series
-            sums[f"{name}_share"] = wobble + (mean @ weights[row])[:, None]
-        products = [np.vecdot(series[i], series[j]) for i, j in STRESSES.values()]
-        return {
-            **sums,
-            **self._spectra(device, series, whole[:, row]),
-            "mean": mean.mean(axis=1),
-            "column_offset": np.abs(mean - mean.mean(axis=1, keepdims=True)).max(axis=1),
-            "variance": variance.mean(axis=1),
-            "third": third.mean(axis=1),
-            "fourth": fourth.mean(axis=1),
-            "stress": np.mean(products, axis=1, dtype=float) / series.shape[2],
-        }
+            raw[name] = weights[row].astype(series.dtype) @ series
+        self.estimator.transform_into(series, transform)
+        raw["power"] = mean_cospectrum(transform, transform)
+        raw["lateral"] = self._cross(device, transform, vertical=False)
+        by_column = transform.swapaxes(0, 1)[..., self.estimator.bins]
+        raw["uw"] = lagged_products(device, by_column, [2], self.bands.edges)[None, :, 0, 0]
+        if not self.estimator.periodic:
+            raw["autocovariance"] = autocovariance(series, periodic=False)
+        return raw
 
-    def _spectra(self, device: Device, wobble: Floats, whole: Floats) -> Sums:
-        """Of one row (component, y, time)."""
-        estimator = self.estimator
-        estimator.transform_into(wobble, whole)
-        power = 2 * estimator.step * mean_cospectrum(whole, whole)
-        u_with_w = self._cross(device, [2], whole.swapaxes(0, 1))[2]
+    def _moments(self, raw: Sums) -> Sums:
+        mean, variance, third, fourth = np.moveaxis(raw["moments"], 2, 0)
         sums = {
-            "power": power[:, estimator.bins],
-            "cospectrum": u_with_w.real.mean(axis=0),
+            "mean": mean.mean(axis=2),
+            "column_offset": np.abs(mean - mean.mean(axis=2, keepdims=True)).max(axis=2),
+            "variance": variance.mean(axis=2),
+            "third": third.mean(axis=2),
+            "fourth": fourth.mean(axis=2),
+            "stress": raw["stress"].mean(axis=2, dtype=float) / self.estimator.steps,
+        }
+        for name, weights in self.averages.items():
+            sums[f"{name}_mean"] = (mean * weights).sum(axis=(1, 2))
+            sums[f"{name}_variance"] = raw[name].sum(axis=1, dtype=float).var(axis=1)
+        return sums
+
+    def _spectra(self, raw: Sums) -> Sums:
+        estimator = self.estimator
+        power, gain = 2 * estimator.step * raw["power"], 2 * estimator.step / self.bands.counts
+        sums = {
+            "power": power[..., estimator.bins],
+            "cospectrum": gain * raw["uw"].real.mean(axis=2),
             "autocovariance": looped_autocovariance(power, estimator.steps, estimator.step)
             if estimator.periodic
-            else autocovariance(wobble, periodic=False),
+            else raw["autocovariance"],
         }
-        cross = self._cross(device, [0, *self._lags(vertical=False)], whole)
+        lateral = gain * raw["lateral"].real
         for pair in self.separations:
-            if not pair.vertical:
-                members = cross[0][:, : -pair.nodes] + cross[0][:, pair.nodes :]
-                sums[f"cross_{pair.key}"] = cross[pair.nodes].real.mean(axis=1)
-                sums[f"power_{pair.key}"] = members.real.mean(axis=1) / 2
+            lag, first = self._lags[pair.vertical].index(pair.nodes), np.s_[: -pair.nodes]
+            if pair.vertical:
+                cross = gain * raw["vertical"][:, lag, first]
+                sums[f"cross_{pair.key}"] = cross.imag if pair.quadrature else cross.real
+            else:
+                members = lateral[:, :, 0, first] + lateral[:, :, 0, pair.nodes :]
+                sums[f"cross_{pair.key}"] = lateral[:, :, lag, first].mean(axis=2)
+                sums[f"power_{pair.key}"] = members.mean(axis=2) / 2
         return sums
 
 

@@ -69,6 +69,7 @@ def add_files(page: Page, result: Findings) -> None:
     for number, file in enumerate(files, 1):
         said = [f"Fails: {', '.join(file['failed'])}."] * bool(file["failed"])
         said += [f"Repeats {file['repeats']}."] * bool(file["repeats"])
+        said += [f"With {name}, {sha256}." for name, sha256 in file["companions"].items()]
         alone = "FAIL" if file["failed"] else "repeat" if file["repeats"] else "ok"
         rows.append(
             [
