@@ -47,11 +47,14 @@ class SiteReference(Section):
     intermittency: bool = False
     tensor: bool | None = None
     """Whether to use the site's tensor; by default, if the fit chose it."""
+    sigma_quantile: Annotated[Real, Field(ge=0.5, le=0.9999)] | None = None
+    """The share of the site's windows that are calmer than the case; by default it is typical."""
     taken_at: str | None = None
     warnings: tuple[str, ...] = ()
 
     def stamp(self, speed: float, hub_height: float) -> str:
-        return f"{self.file}, {self.tide}, {speed:g} m/s at {hub_height:g} m"
+        quantile = f", quantile {self.sigma_quantile:g}" if self.sigma_quantile else ""
+        return f"{self.file}, {self.tide}, {speed:g} m/s at {hub_height:g} m{quantile}"
 
 
 class Synthesis(Section):
