@@ -11,9 +11,10 @@ import xarray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from tidesynth.batch.ledger import Ledger, Receipt
+from tidesynth.batch.ledger import Ledger
+from tidesynth.batch.tables import main_file
 from tidesynth.errors import InputError
-from tidesynth.io.fields.formats import FORMATS, read_field
+from tidesynth.io.fields.formats import read_field
 from tidesynth.schema.base import suggest
 
 # Finest first.
@@ -71,7 +72,7 @@ def open_seeds(folder: str | PathLike[str], case: str | None = None) -> xarray.D
             "--overwrite"
         )
 
-    paths = [folder / _best_file(receipt) for receipt in receipts]
+    paths = [folder / str(main_file(receipt, _PREFERRED)) for receipt in receipts]
     read = lru_cache(maxsize=1)(lambda index: read_field(paths[index]).to_xarray())
     first = read(0)
     variables = {
@@ -86,11 +87,6 @@ def open_seeds(folder: str | PathLike[str], case: str | None = None) -> xarray.D
     }
     attributes = {key: value for key, value in first.attrs.items() if key != "seed"}
     return xarray.Dataset(variables, {**first.coords, **seeds}, attributes)
-
-
-def _best_file(receipt: Receipt) -> str:
-    name = min((entry["format"] for entry in receipt["files"]), key=_PREFERRED.index)
-    return f"{receipt['case']}_seed{receipt['number']}{FORMATS[name].suffix}"
 
 
 class _Seeds(BackendArray):

@@ -9,7 +9,9 @@ from typing import Any
 from tidesynth.case.case import Case
 from tidesynth.errors import InputError
 from tidesynth.schema.base import Schema
+from tidesynth.schema.keys import dotted_keys
 
+_MOST_NAMED = 4
 _DESCRIPTIVE = ("name", "assumed", "warnings", "seed", "site")
 _NOT_DECIDING = (*_DESCRIPTIVE, "format_version", "rotor")
 
@@ -35,6 +37,31 @@ def current_fingerprint(receipt: Mapping[str, Any]) -> str:
             with suppress(InputError):
                 _current[stored] = fingerprint_of(Case.from_dict(keys), own_phases)
     return _current[stored]
+
+
+def changes_since(receipt: Mapping[str, Any], case: Case, own_phases: bool) -> str:
+    """The keys in which a case differs from a receipt's, in words."""
+    before = receipt["resolved"]
+    with suppress(InputError):
+        # An earlier release left out the defaults that it did not know.
+        before = Case.from_dict(before).to_dict()
+    then, now = (
+        dict(dotted_keys({k: v for k, v in keys.items() if k not in _NOT_DECIDING}))
+        for keys in (before, case.to_dict())
+    )
+    then["phases"], now["phases"] = (
+        "independent" if own else "common"
+        for own in (receipt["seed"] != receipt["number"], own_phases)
+    )
+    said = [
+        f"{key} has other values"
+        if isinstance(then.get(key), list) or isinstance(now.get(key), list)
+        else f"{key} was {then.get(key, 'not set')} and is {now.get(key, 'not set')}"
+        for key in then | now
+        if then.get(key) != now.get(key)
+    ]
+    more = [f"{len(said) - _MOST_NAMED} more"] * (len(said) > _MOST_NAMED)
+    return ", ".join(said[:_MOST_NAMED] + more)
 
 
 def _departures(value: Any) -> Any:

@@ -4,33 +4,37 @@ Each field has its own receipt, so processes share a folder without locks. A rec
 into place before its files, so a file with no receipt is known to be someone else's.
 """
 
-import csv
-import io
 import json
 import os
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cache
+from pathlib import Path, PurePosixPath
 from typing import Any
 
-from tidesynth.batch.fingerprint import current_fingerprint
-from tidesynth.batch.study import Job
+from tidesynth.batch import tables
+from tidesynth.batch.fingerprint import changes_since, current_fingerprint
+from tidesynth.batch.publishing import Published, publish
+from tidesynth.batch.roster import Roster
+from tidesynth.batch.study import Batch, Job, Variant
+from tidesynth.batch.tables import Receipt
 from tidesynth.errors import InputError
 from tidesynth.io.common.checksums import checksum, parts_of
-from tidesynth.io.common.staging import PARTIAL_SUFFIX, remove, staged
+from tidesynth.io.common.staging import PARTIAL_SUFFIX, remove
 from tidesynth.io.fields.formats import FORMATS
-from tidesynth.io.fields.manifest import MANIFEST, MANIFEST_VERSION, Listed, Manifest, listed_files
+from tidesynth.io.fields.manifest import (
+    MANIFEST,
+    MANIFEST_VERSION,
+    Listed,
+    listed_files,
+    manifest_for,
+)
 from tidesynth.schema.versions import check_version
-
-SUMMARY = "summary.csv"
 
 CASE_HEADING = "# Written by tidesynth batch, which replaces it.\n"
 _FOREIGN = "is there already, but no batch wrote it"
-_FIRST_COLUMNS = ("case", "number", "seed")
-
-Receipt = dict[str, Any]
 
 
 def describe_file(path: Path, name: str) -> dict[str, Any]:
@@ -54,6 +58,24 @@ class Ledger:
     def receipt_path(self, stem: str) -> Path:
         return self.receipts_folder / f"{stem}.json"
 
+    def stamp_path(self, stem: str) -> Path:
+        """Says what the field's OpenFAST run was written from."""
+        return self.receipts_folder / f"{stem}.run"
+
+    @property
+    def roster(self) -> Roster:
+        return Roster.read(self.receipts_folder)
+
+    def enrol(self, batch: Batch) -> None:
+        if batch.study:
+            self.roster.with_batch(batch).write(self.receipts_folder, batch.study)
+
+    def home(self, job: Job, receipt: Receipt | None) -> PurePosixPath:
+        """The folder of a field's files. Those that are made already stay where they are."""
+        paths = [PurePosixPath(entry["path"]) for entry in receipt["files"]] if receipt else []
+        homes = (path.parent for path in paths if (self.folder / path).exists())
+        return next(homes, PurePosixPath(job.variant.folder))
+
     def receipt(self, stem: str) -> Receipt | None:
         """``None`` if there is none, or it is damaged."""
         try:
@@ -74,12 +96,17 @@ class Ledger:
     def case_path(self, name: str) -> Path:
         return self.folder / "cases" / f"{name}.toml"
 
-    def check_own(self, case_names: Iterable[str]) -> None:
+    def check_own(self, case_names: Iterable[str], study: bool) -> None:
         """Refuse a folder where the batch's lists or cases would replace someone's files."""
         openings = {self.case_path(name): CASE_HEADING.strip() for name in case_names}
         # Beside receipts the lists are ours, even if a spreadsheet has saved them since.
+        if not self.roster.studies and study:
+            for name in (tables.LOAD_CASES, tables.BLADED, tables.LIFETIME):
+                openings[self.folder / name] = ",".join(tables.FIRST_COLUMNS[name])
+        if study:
+            openings[self.folder / tables.NOTES] = tables.NOTES_HEADING
         if not self.receipts_folder.exists():
-            openings[self.folder / SUMMARY] = ",".join(_FIRST_COLUMNS)
+            openings[self.folder / tables.SUMMARY] = ",".join(tables.FIRST_COLUMNS[tables.SUMMARY])
             openings[self.folder / MANIFEST] = f'{{"format_version":{MANIFEST_VERSION},"fields":'
         for path, opening in openings.items():
             with suppress(OSError), path.open(encoding="utf-8", errors="replace") as file:
@@ -89,10 +116,13 @@ class Ledger:
 
     def check_not_listed(self, stem: str) -> None:
         """Refuse to replace, from outside, a field that a batch vouches for."""
-        names = [entry["path"] for entry in (self.receipt(stem) or {"files": []})["files"]]
-        names += [n for n in Manifest(self.folder).listed if n.startswith((f"{stem}.", f"{stem}-"))]
-        for name in names:
-            if (path := self.folder / name).exists():
+        paths = [each.path for each in self.listed(stem).values()]
+        # It may be a load case's folder.
+        paths += [each.path for each in Ledger(self.folder.resolve().parent).listed(stem).values()]
+        known = manifest_for(self.folder).listed
+        paths += [known[name].path for name in known if name.startswith((f"{stem}.", f"{stem}-"))]
+        for path in paths:
+            if path.parent.resolve() == self.folder.resolve() and path.exists():
                 raise InputError(
                     f"{path}: belongs to a batch, whose manifest holds its checksum; choose "
                     "another folder, or run the batch with --overwrite"
@@ -100,18 +130,19 @@ class Ledger:
 
     def check_replaceable(self, stem: str, path: Path, overwrite: bool) -> None:
         listed = (self.receipt(stem) or {"files": []})["files"]
-        if path.exists() and all(entry["path"] != path.name for entry in listed):
-            self._refuse(overwrite, path.name, _FOREIGN)
+        if path.exists() and all(self.folder / entry["path"] != path for entry in listed):
+            self._refuse(overwrite, path.relative_to(self.folder).as_posix(), _FOREIGN)
 
     def missing(self, job: Job, formats: Sequence[str], overwrite: bool) -> list[str]:
         """The formats still to write. Raises rather than trust or replace another's file."""
         receipt, missing = self.receipt(job.stem), []
         if receipt and current_fingerprint(receipt) != job.variant.fingerprint:
-            self._refuse(overwrite, job.stem, "was made from a case that has since changed")
+            self._refuse(overwrite, job.stem, changed_case(receipt, job.variant))
             return list(formats)
         for name in formats:
             entries = [e for e in receipt["files"] if e["format"] == name] if receipt else []
-            if not entries and (self.folder / (main := job.stem + FORMATS[name].suffix)).exists():
+            main = str(self.home(job, receipt) / (job.stem + FORMATS[name].suffix))
+            if not entries and (self.folder / main).exists():
                 self._refuse(overwrite, main, _FOREIGN)
             present = [entry for entry in entries if (self.folder / entry["path"]).exists()]
             altered = [entry["path"] for entry in present if not self._is_unaltered(entry)]
@@ -138,64 +169,54 @@ class Ledger:
             return True
         return checksum(path) == entry["sha256"]
 
-    def clear_leftovers(self, jobs: Iterable[Job]) -> None:
+    def clear_leftovers(self, jobs: Sequence[Job]) -> None:
         """Remove what killed runs of these jobs left. Other shards' work in hand is not touched."""
         stems = {job.stem for job in jobs}
-        for folder in (self.folder, self.receipts_folder):
+        homes = {job.variant.duty.load_case if job.variant.duty else "" for job in jobs} | {""}
+        tops = (self.folder, self.folder / tables.RUNS)
+        for folder in (self.receipts_folder, *(top / home for top in tops for home in homes)):
             for path in folder.glob(f".*{PARTIAL_SUFFIX}"):
-                found = re.match(r"\.(.*_seed\d+)[.-]", path.name)
+                found = re.match(r"\.(.*_seed\d+)[._-]", path.name)
                 if found and found[1] in stems:
                     remove(path)
 
     def finished(self) -> list[Receipt]:
         """The receipts of fields whose files are there, by case and seed."""
-        present, found = set(os.listdir(self.folder)), []  # noqa: PTH208
-        labels: dict[str, str] = {}
+        return list(filter(self.roster.lists, self._whole()))
+
+    def _whole(self) -> list[Receipt]:
+        """With those that a study has since lost."""
+
+        @cache
+        def names_in(home: str) -> set[str]:
+            return set(os.listdir(self.folder / home)) if (self.folder / home).is_dir() else set()  # noqa: PTH208
+
+        def is_there(path: str) -> bool:
+            home, _, name = path.rpartition("/")
+            return name in names_in(home)
+
+        found, labels = [], dict[str, str]()
         for receipt in filter(None, map(self.receipt, self.stems())):
-            partial = {e["format"] for e in receipt["files"] if e["path"] not in present}
+            partial = {e["format"] for e in receipt["files"] if not is_there(e["path"])}
             if files := [entry for entry in receipt["files"] if entry["format"] not in partial]:
                 # Seeds of one case show one fingerprint, whichever releases made them.
                 label = labels.setdefault(current_fingerprint(receipt), receipt["fingerprint"])
                 found.append(receipt | {"files": files, "fingerprint": label})
         return sorted(found, key=lambda receipt: (receipt["case"], receipt["number"]))
 
-    def publish(self) -> int:
-        """Write the manifest and the summary table; return how many fields they list.
+    def publish(self) -> Published:
+        """Write the manifest and the tables.
 
         Another shard may finish meanwhile and be overwritten with an older list, so this looks
         again after writing. Whoever writes last has then seen everything.
         """
         written = None
-        while (receipts := self.finished()) != written:
-            with staged(self.folder / MANIFEST) as staging:
-                staging.write_text(self.folder / MANIFEST, _manifest(receipts))
-                staging.write_text(self.folder / SUMMARY, _summary(receipts))
-            written = receipts
-        return len(receipts)
+        while (receipts := self._whole()) != written:
+            published, written = publish(self.folder, receipts, self.roster), receipts
+        return published
 
 
-def _manifest(receipts: list[Receipt]) -> str:
-    cases = {receipt["fingerprint"]: receipt["resolved"] for receipt in receipts}
-    hidden = ("format_version", "resolved", "statistics")
-    fields = [{key: value for key, value in r.items() if key not in hidden} for r in receipts]
-    manifest = {"format_version": MANIFEST_VERSION, "fields": fields, "cases": cases}
-    return json.dumps(manifest, indent=1) + "\n"
-
-
-def _summary(receipts: list[Receipt]) -> str:
-    swept = dict.fromkeys(key for receipt in receipts for key in receipt["settings"])
-    rows = []
-    for receipt in receipts:
-        row = {key: receipt[key] for key in _FIRST_COLUMNS} | swept | receipt["settings"]
-        rows.append(row | receipt["statistics"] | {"fingerprint": receipt["fingerprint"]})
-    headings = list(dict.fromkeys([*_FIRST_COLUMNS, *(key for row in rows for key in row)]))
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    for cells in [headings, *([row.get(key) for key in headings] for row in rows)]:
-        table.writerow(map(_as_text, cells))
-    return text.getvalue()
-
-
-def _as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running the user's text as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+def changed_case(receipt: Receipt, variant: Variant) -> str:
+    assert variant.case is not None
+    changes = changes_since(receipt, variant.case, variant.own_phases)
+    return f"was made from a case that has since changed ({changes})"

@@ -2,24 +2,29 @@
 
 import math
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
 from tidesynth.batch.fingerprint import current_fingerprint
-from tidesynth.batch.ledger import Ledger
-from tidesynth.batch.study import Job
+from tidesynth.batch.ledger import Ledger, changed_case
+from tidesynth.batch.study import Job, Variant
+from tidesynth.batch.tables import Receipt
 from tidesynth.batch.worker import Orders, Outcome, Worker, field_statistics
 from tidesynth.case.case import Case
 from tidesynth.case.turbulence import COMPONENTS
 from tidesynth.errors import InputError
-from tidesynth.io.fields.formats import disk_needed
+from tidesynth.io.fields.formats import copies_needed, disk_needed
 from tidesynth.kernels.device import Device
+from tidesynth.synth.advice import summarise
 from tidesynth.synth.choice import generator_of
+from tidesynth.synth.memory import check_memory
 from tidesynth.synth.plan import Plan
+from tidesynth.target.target import Target
 
 _PROBE_POINT_STEPS = 2_000_000
 _MOST_PROBES = 3
+_MOST_FORESEEN = 500
 # Writing and checksums, beside synthesis, for each format.
 _WRITING_SHARE = 0.3
 
@@ -31,26 +36,32 @@ class Backlog:
     """To make, to give new load proxies, or to read for validation."""
     other_rotor: int = 0
     refused: list[Outcome] = field(default_factory=list)
+    renamed: str = ""
+    """The name under which the folder seems to hold this study already."""
     disk: int = 0
     """Bytes that the rest will take, at most."""
 
 
-def survey(jobs: list[Job], orders: Orders) -> Backlog:
+def survey(
+    jobs: list[Job], orders: Orders, problems: Callable[[Variant], list[str]] = lambda _: []
+) -> Backlog:
+    """``problems`` says why a case is not worth making."""
     ledger, backlog = Ledger(orders.folder), Backlog()
-    ledger.check_own({job.variant.name for job in jobs})
+    ledger.check_own({job.variant.name for job in jobs}, any(job.variant.study for job in jobs))
     # Any one old seed of a case shows that the case has changed, even if it is not asked for now.
-    earlier: dict[str, dict[str, str]] = {}
+    earlier: dict[str, dict[str, tuple[str, Receipt]]] = {}
     for stem in [] if orders.overwrite else ledger.stems():
         if receipt := ledger.receipt(stem):
-            earlier.setdefault(receipt["case"], {})[current_fingerprint(receipt)] = stem
+            earlier.setdefault(receipt["case"], {})[current_fingerprint(receipt)] = stem, receipt
     for variant, group in groupby(jobs, key=lambda job: job.variant):
-        problem = variant.problem
-        for fingerprint, stem in earlier.get(variant.name, {}).items():
+        problem = variant.problem or "; ".join(problems(variant))
+        for fingerprint, (stem, receipt) in earlier.get(variant.name, {}).items():
             if variant.case and fingerprint != variant.fingerprint:
                 problem = (
-                    f"{orders.folder / stem} was made from a case that has since changed; use "
-                    "another folder, or --overwrite with all its seeds"
+                    f"{orders.folder / stem} {changed_case(receipt, variant)}; use another "
+                    "folder, or --overwrite with all its seeds"
                 )
+        backlog.renamed = backlog.renamed or _earlier_name(variant, earlier)
         for job in group:
             try:
                 if problem or variant.case is None:
@@ -65,6 +76,37 @@ def survey(jobs: list[Job], orders: Orders) -> Backlog:
             backlog.todo += [job] * bool(missing or again or orders.measuring)
             backlog.disk += disk_needed(variant.case, missing)
     return backlog
+
+
+def _earlier_name(variant: Variant, earlier: dict[str, dict[str, tuple[str, Receipt]]]) -> str:
+    if not (variant.case and variant.name.startswith(variant.study)) or variant.name in earlier:
+        return ""
+    ending = variant.name.removeprefix(variant.study)
+    alike = (name for name in earlier if variant.fingerprint in earlier[name])
+    return next((n.removesuffix(ending) for n in alike if variant.study and n.endswith(ending)), "")
+
+
+def memory_problems(variant: Variant, orders: Orders, device: Device) -> list[str]:
+    """What a worker would say, for a dry run."""
+    assert variant.case is not None
+    try:
+        check_memory(
+            variant.case, device, copies_needed(variant.case, orders.formats), orders.memory
+        )
+    except InputError as error:
+        return [str(error)]
+    return []
+
+
+def foreseen(jobs: list[Job], device: Device) -> Iterator[Outcome]:
+    """The notes and warnings that each case will have."""
+    for variant in list(dict.fromkeys(job.variant for job in jobs))[:_MOST_FORESEEN]:
+        assert variant.case is not None
+        try:
+            summary = summarise(Target(variant.case), device)
+            yield Outcome(stem=variant.name, warnings=summary.warnings, notes=summary.notes)
+        except InputError as error:
+            yield Outcome(stem=variant.name, problem=str(error))
 
 
 def run_here(jobs: list[Job], orders: Orders) -> Generator[Outcome, None, None]:

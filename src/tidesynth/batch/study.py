@@ -4,39 +4,29 @@ import hashlib
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from pydantic import Field
+from typing import Any
 
 from tidesynth.batch.fingerprint import fingerprint_of
+from tidesynth.batch.loadset.duty import Duty, Entry
+from tidesynth.batch.loadset.keys import OpenFast, Seeds, StudyFile
+from tidesynth.batch.loadset.level import with_sigma_times
+from tidesynth.batch.sweeps import MOST_CASES, Setting, changed, check_apart, joined, sweep_axes
 from tidesynth.case.case import LARGEST_SEED, Case
 from tidesynth.errors import InputError
 from tidesynth.io.cases.case import case_from_keys, read_case_keys
 from tidesynth.io.common.toml import about
-from tidesynth.schema.base import AnyCase, Integer, Real, Schema, fold_key, fold_name
+from tidesynth.schema.base import fold_key
 from tidesynth.schema.keys import apply_changes, checked, dotted_keys
 from tidesynth.schema.versions import check_version
 
 MOST_FIELDS = 1_000_000
-_MOST_CASES = 20_000
+LOAD_SET = "load set"
+"""A load set's name among a folder's studies. Its files are named for their load cases alone."""
 _LONGEST_NAME = 180
-
-# A label for the file name, the changes to the case, and the summary's columns.
-_Setting = tuple[str, dict[str, Any], dict[str, Any]]
-
-
-class StudyFile(Schema):
-    format_version: Annotated[Integer, Field(ge=1, le=1)] = 1
-    base: str | dict[str, Any]
-    seeds: str | Integer | tuple[Integer, ...] | None = None
-    phases: Annotated[Literal["independent", "common"], AnyCase] = "independent"
-    tides: tuple[Annotated[Literal["flood", "ebb"], AnyCase], ...] = ()
-    speeds: tuple[Real, ...] | Annotated[Literal["measured"], AnyCase] = ()
-    sweep: tuple[dict[str, Any], ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,6 +38,12 @@ class Variant:
     problem: str = ""
     columns: Mapping[str, Any]
     own_phases: bool = False
+    study: str = ""
+    duty: Duty | None = None
+    folder: str = ""
+    """Where its files go, inside the batch's folder."""
+    seeds: tuple[int, ...] = ()
+    """Those that its file lists, whichever are asked for now."""
 
     @cached_property
     def fingerprint(self) -> str:
@@ -73,23 +69,48 @@ class Job:
         return int.from_bytes(hashlib.sha256(self.stem.encode(errors="replace")).digest()[:6])
 
 
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Everything that a case or study file asks for."""
+
+    jobs: list[Job]
+    """Case by case."""
+    study: str = ""
+    """Empty for the seeds of a case file."""
+    openfast: OpenFast | None = None
+    remarks: list[tuple[str, str]] = field(default_factory=list)
+    """Each with a label, such as ``"Assumed"``."""
+
+    @cached_property
+    def variants(self) -> list[Variant]:
+        return list(dict.fromkeys(job.variant for job in self.jobs))
+
+
 def load_jobs(path: Path, seeds: str | None, changes: Mapping[str, Any]) -> list[Job]:
-    """Every field that a case or study file asks for, case by case."""
-    keys = read_case_keys(path)
+    return load_batch(path, seeds, changes).jobs
+
+
+def load_batch(
+    path: Path, seeds: str | None, changes: Mapping[str, Any], folders: bool = False
+) -> Batch:
+    keys, asked = read_case_keys(path), parse_seeds(seeds) if seeds else None
     if "base" not in map(fold_key, keys):
+        if folders:
+            raise InputError(f"--folders: {path} has no load cases; leave the flag out")
         case = case_from_keys(keys, path, changes)
-        variants, listed = [Variant(name=path.stem, case=case, columns={})], str(case.seed)
-    else:
-        with about(path):
-            check_version(dict(dotted_keys(keys)).get("format_version", 1), 1)
-            study = checked(StudyFile, keys)
-        variants = _variants(study, path, changes)
-        given = study.seeds if isinstance(study.seeds, tuple) else [study.seeds or 1]
-        listed = ",".join(map(str, given))
-    numbers = parse_seeds(seeds or listed)
-    if len(variants) * len(numbers) > MOST_FIELDS:
+        variant = Variant(name=path.stem, case=case, columns={})
+        return Batch([Job(variant, number) for number in asked or [case.seed]])
+    with about(path):
+        check_version(dict(dotted_keys(keys)).get("format_version", 1), 1)
+        study = checked(StudyFile, keys | ({"folders": True} if folders else {}))
+    variants, remarks = _variants(study, path, changes)
+    if sum(len(asked or variant.seeds) for variant in variants) > MOST_FIELDS:
         raise InputError(f"{path}: asks for over {MOST_FIELDS} fields; split the study")
-    return [Job(variant, number) for variant in variants for number in numbers]
+    jobs = [Job(variant, number) for variant in variants for number in asked or variant.seeds]
+    if openfast := study.openfast:
+        model = path.parent / openfast.model.replace("\\", "/")
+        openfast = openfast.model_copy(update={"model": str(model)})
+    return Batch(jobs, variants[0].study, openfast, list(dict.fromkeys(remarks)))
 
 
 def parse_seeds(text: str) -> list[int]:
@@ -117,67 +138,84 @@ def shard_of(jobs: list[Job], shard: str) -> list[Job]:
     return jobs[(index - 1) * len(jobs) // count : index * len(jobs) // count]
 
 
-def _variants(study: StudyFile, path: Path, changes: Mapping[str, Any]) -> list[Variant]:
+def _variants(
+    study: StudyFile, path: Path, changes: Mapping[str, Any]
+) -> tuple[list[Variant], list[tuple[str, str]]]:
     source = path.parent / study.base.replace("\\", "/") if isinstance(study.base, str) else path
     base = read_case_keys(source) if isinstance(study.base, str) else study.base
+    remarks: list[tuple[str, str]] = []
     with about(path):
         base = apply_changes(base, changes)
-        axes = _axes(study, base, source, changes)
-        if math.prod(map(len, axes)) > _MOST_CASES:
-            raise InputError(f"sweep: the sweeps make over {_MOST_CASES} cases; split the study")
+        if study.openfast and "synthesis.tower" not in dict(dotted_keys(base)):
+            base = apply_changes(base, {"synthesis.tower": True})
+        if study.load_cases:
+            from tidesynth.batch.loadset.climate import Climate
+            from tidesynth.batch.loadset.expansion import entries_of
+
+            name, entries = (
+                LOAD_SET,
+                entries_of(Climate(study, base, path, source, remarks), changes),
+            )
+        else:
+            name = study.name or path.stem
+            entries = list(_swept(study, name, base, source, changes))
+        numbers = {
+            given: _listed_seeds(given or study.seeds) for given in {e.seeds for e in entries}
+        }
     variants: dict[str, Variant] = {}
-    for settings in product(*axes):
-        name = "_".join([path.stem, *(label for label, _, _ in settings if label)])
-        if name.casefold() in variants or len(name) > _LONGEST_NAME:
+    for entry in entries:
+        label = entry.setting.label
+        if label.casefold() in variants or len(label) > _LONGEST_NAME:
             raise InputError(
-                f"{path}: sweep: {name!r:.80} is repeated or too long as a file name; give "
+                f"{path}: sweep: {label!r:.80} is repeated or too long as a file name; give "
                 "distinct, short labels"
             )
-        own = {key: value for _, keys, _ in settings for key, value in keys.items()}
         try:
-            case, problem = case_from_keys(base, source, own | {"name": name}), ""
+            case, problem = _case_of(entry, base, source), ""
         except InputError as error:
             case, problem = None, str(error).replace("\n", "; ")
-        variants[name.casefold()] = Variant(
-            name=name,
+        variants[label.casefold()] = Variant(
+            name=label,
             case=case,
             problem=problem,
-            columns={key: value for _, _, columns in settings for key, value in columns.items()},
+            columns=entry.setting.columns,
             own_phases=study.phases == "independent",
+            study=name,
+            duty=entry.duty,
+            folder=entry.duty.load_case * study.folders,
+            seeds=numbers[entry.seeds],
         )
     if not any(variant.case for variant in variants.values()):
         raise InputError(next(iter(variants.values())).problem)
-    return list(variants.values())
+    return list(variants.values()), remarks
 
 
-def _axes(
-    study: StudyFile, base: Mapping[str, Any], source: Path, changes: Mapping[str, Any]
-) -> list[list[_Setting]]:
-    """Lists of settings, to be crossed. All one-at-a-time sweeps together make one list."""
-    axes = [list(_conditions(study, base, source))]
-    singly: list[_Setting] = []
-    for number, sweep in enumerate(study.sweep, 1):
-        try:
-            crossed, settings = _sweep(sweep)
-        except InputError as error:
-            raise InputError(f"sweep {number}: {error}") from None
-        if crossed:
-            axes.append(settings)
-        else:
-            singly += settings
-    axes += [singly] * bool(singly)
-    taken = {".".join(map(fold_key, dotted.split("."))) for dotted in changes}
-    for axis in axes:
-        swept = {key for _, keys, _ in axis for key in keys}
-        if twice := swept & taken:
-            raise InputError(
-                f"{min(twice)}: is set by two crossed sweeps, or by a sweep and --set; keep one"
-            )
-        taken |= swept
-    return axes
+def _listed_seeds(given: Seeds) -> tuple[int, ...]:
+    return tuple(
+        parse_seeds(",".join(map(str, given if isinstance(given, tuple) else [given or 1])))
+    )
 
 
-def _conditions(study: StudyFile, base: Mapping[str, Any], source: Path) -> Iterator[_Setting]:
+def _case_of(entry: Entry, base: Mapping[str, Any], source: Path) -> Case:
+    with about(source):
+        keys = changed(base, entry.setting.keys)
+    case = case_from_keys(keys, source, {"name": entry.setting.label})
+    with about(source):
+        return with_sigma_times(case, entry.sigma_factor)
+
+
+def _swept(
+    study: StudyFile, name: str, base: Mapping[str, Any], source: Path, changes: Mapping[str, Any]
+) -> Iterator[Entry]:
+    axes = [list(_conditions(study, base, source)), *sweep_axes(study.sweep)]
+    check_apart(axes, changes)
+    if math.prod(map(len, axes)) > MOST_CASES:
+        raise InputError(f"sweep: the sweeps make over {MOST_CASES} cases; split the study")
+    for settings in product(*axes):
+        yield Entry(setting=joined([Setting(name), *settings]), duty=Duty(load_case=name))
+
+
+def _conditions(study: StudyFile, base: Mapping[str, Any], source: Path) -> Iterator[Setting]:
     for tide in study.tides or [None]:
         of_tide = {"site.tide": tide} if tide else {}
         speeds: Any = study.speeds
@@ -188,34 +226,4 @@ def _conditions(study: StudyFile, base: Mapping[str, Any], source: Path) -> Iter
         for speed in speeds or [None]:
             keys = of_tide | ({} if speed is None else {"flow.speed": speed})
             labels = [tide, None if speed is None else f"speed-{speed:g}"]
-            yield "_".join(filter(None, labels)), keys, keys
-
-
-def _sweep(sweep: Mapping[str, Any]) -> tuple[bool, list[_Setting]]:
-    """Whether it is crossed, and its settings. Its keys move together."""
-    lists = dict(dotted_keys(sweep))
-    mode = fold_name(lists.pop("mode", "crossed"))
-    name, labels = lists.pop("name", None), lists.pop("labels", None)
-    if mode not in ("crossed", "one-at-a-time"):
-        raise InputError(f'mode: is {mode!r}; use "crossed" or "one-at-a-time"')
-    if "seed" in lists:
-        raise InputError("seed: cannot be swept; use seeds")
-    columns = [*lists.values(), *([labels] if labels is not None else [])]
-    lengths = {len(column) if isinstance(column, list) else 0 for column in columns}
-    if not lists or len(lengths) > 1 or 0 in lengths:
-        raise InputError('give case keys as lists of one length, such as "flow.speed" = [1.5, 2.5]')
-    first, crossed = next(iter(lists)), mode == "crossed"
-    name = _plain(name or first.removeprefix("turbulence.").removeprefix("flow."))
-    settings = []
-    for index, value in enumerate(lists[first]):
-        keys = {key: values[index] for key, values in lists.items()}
-        label = labels[index] if labels else index + 1 if isinstance(value, dict | list) else value
-        shown = {key: each for key, each in keys.items() if not isinstance(each, dict | list)}
-        shown |= {f"sweep.{name}": label} if crossed else {"sweep": name, "setting": label}
-        settings.append((f"{name}-{_plain(label)}", keys, shown))
-    return crossed, settings
-
-
-def _plain(value: Any) -> str:
-    """Safe in a file name on any system."""
-    return re.sub(r"[^\w.+-]+", "-", f"{value:g}" if isinstance(value, float) else str(value))
+            yield Setting("_".join(filter(None, labels)), keys, keys)

@@ -54,6 +54,7 @@ class Outcome:
     problem: str = ""
     disk_full: bool = False
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     was_there: bool = False
     measurement: "Measurement | None" = None
 
@@ -75,7 +76,8 @@ class Worker:
             made, outcome = None, Outcome(stem=job.stem, was_there=not missing)
             if missing or ledger.has_another_rotor(job):
                 made, warnings = self._write(job, missing, ledger)
-                outcome = replace(outcome, warnings=warnings)
+                assert made.summary is not None
+                outcome = replace(outcome, warnings=warnings, notes=made.summary.notes)
             if self.orders.measuring:
                 # A file that was there already must be read.
                 made = made if self.orders.formats[0] in missing else None
@@ -118,8 +120,9 @@ class Worker:
             return self._plan[1], device
 
     def _write(self, job: Job, missing: list[str], ledger: Ledger) -> tuple[Field, tuple[str, ...]]:
-        (plan, device), folder = self._prepared(job), self.orders.folder
-        made, earlier = plan.sample(job.seed), ledger.receipt(job.stem) or {"files": []}
+        (plan, device), earlier = self._prepared(job), ledger.receipt(job.stem) or {"files": []}
+        made, home = plan.sample(job.seed), ledger.home(job, earlier)
+        folder = self.orders.folder / home
         assert made.summary is not None
         # Another release may round or draw differently, so its formats are not mixed with ours.
         same = earlier.get("version") == __version__
@@ -134,7 +137,7 @@ class Worker:
                 kind, before = FORMATS[name], len(staging.paths)
                 kind.write(made, folder / (job.stem + kind.suffix), staging, device)
                 for final in staging.paths[before:]:
-                    entry = describe_file(staging.temporary(final), final.name)
+                    entry = describe_file(staging.temporary(final), str(home / final.name))
                     files.append({"format": name} | entry)
                     # Old files go first, so that the new receipt never stands beside them.
                     staging.retire(final)
@@ -145,6 +148,7 @@ class Worker:
             receipt = {
                 "format_version": MANIFEST_VERSION,
                 "case": job.variant.name,
+                "study": job.variant.study,
                 "number": job.number,
                 "seed": job.seed,
                 "fingerprint": job.variant.fingerprint,
@@ -153,6 +157,7 @@ class Worker:
                 "version": __version__ if missing else earlier["version"],
                 "device": device.description if missing else earlier["device"],
                 "warnings": warnings if missing else earlier["warnings"],
+                "notes": made.summary.notes,
                 "statistics": plain_data(row),
                 "resolved": plan.case.to_dict(),
             }

@@ -15,6 +15,7 @@ _HOMES = {
     "validate": "validate",
     "batch": "batch",
     "sbatch": "sbatch",
+    "fatigue": "fatigue",
     "inspect": "fit",
     "fit": "fit",
     "sample": "sample",

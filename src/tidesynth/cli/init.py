@@ -1,5 +1,6 @@
 """``tidesynth init``."""
 
+import tomllib
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -39,5 +40,5 @@ def init(
         if path.exists():
             raise InputError(f"{path}: already exists; move it, or give another FILE")
         staging.write_text(path, examples[name])
-    command = "batch" if name.endswith("study") else "generate"
+    command = "batch" if "base" in tomllib.loads(examples[name]) else "generate"
     typer.echo(f"Wrote {path}. Edit it, then run: tidesynth {command} {path}")

@@ -16,6 +16,7 @@ from tidesynth.site.conditions import ASSUMED_SHEAR, Conditions, law_of, mean_at
 from tidesynth.site.description import numbers
 from tidesynth.site.fitting.coherence import coherence_keys
 from tidesynth.site.fitting.component import USUAL_SPECTRA, filipot_coefficients
+from tidesynth.site.quantiles import ASSUMED_SCATTER
 
 _ASSUMED_DECAY = 8.8
 
@@ -58,6 +59,8 @@ class CaseKeys(Conditions):
             keys |= self._tensor_keys(stated)
         else:
             keys |= self._separate_keys(stated)
+        if self.quantile:
+            self._check_quantile(stated)
         if stated.get("site.surface") is True and is_open("turbulence.surface"):
             surface = self._asked("surface")
             keys["turbulence.surface"] = {"flux": surface.flux, "roughness": surface.roughness}
@@ -68,6 +71,17 @@ class CaseKeys(Conditions):
             keys[kurtosis] = float(np.clip(measured, 3, 9)) if fit.intermittent else 3.0
         self.assumed = list(dict.fromkeys(self.assumed))
         return keys
+
+    def _check_quantile(self, stated: Mapping[str, Any]) -> None:
+        if own := own_level(stated):
+            raise InputError(
+                f"site.sigma_quantile: raises the site's sigma, but the case states {own}; remove "
+                "one of the two"
+            )
+        if not all(flow.sigma_quantiles for flow, _ in self.shares("sigma_u")):
+            self._unmeasured(
+                "The scatter of sigma", f"is lognormal, with a spread of {ASSUMED_SCATTER:.0%}"
+            )
 
     def _separate_keys(self, stated: Mapping[str, Any]) -> dict[str, Any]:
         """A sigma, spectrum and coherence for each component, and the stress."""
@@ -280,6 +294,12 @@ class CaseKeys(Conditions):
             raise InputError(
                 f"site.file: coherence_{source} lacks or does not know {error}; fit the site again"
             ) from None
+
+
+def own_level(stated: Mapping[str, Any]) -> str | None:
+    """The dotted key by which a case sets the level of its turbulence, if there is one."""
+    keys = ("u.sigma", "u.intensity", "tke", "tensor.alpha_epsilon")
+    return next((f"turbulence.{k}" for k in keys if not _is_open(stated, f"turbulence.{k}")), None)
 
 
 def _is_open(stated: Mapping[str, Any], *keys: str) -> bool:

@@ -9,6 +9,7 @@ from tidesynth.arrays import Floats
 from tidesynth.errors import InputError
 from tidesynth.reporting.plain import span
 from tidesynth.site.description import ASSUMED_ERRORS, Choice, FlowClass, Series, SiteDescription
+from tidesynth.site.quantiles import sigma_ratio
 
 ASSUMED_SHEAR = 1 / 7
 # A class speaks for hub speeds within this share of its own.
@@ -25,6 +26,8 @@ class Conditions:
     tide: str
     speed: float
     hub_height: float
+    quantile: float | None = None
+    """Of sigma among the windows; by default, the classes' own sigma."""
 
     @cached_property
     def classes(self) -> list[FlowClass]:
@@ -98,6 +101,11 @@ class Conditions:
         return total
 
     def _gain(self, flow: FlowClass, key: str, z: Floats) -> Floats | float:
+        power = _SCALING.get(key.partition("_")[0], 0) * (key != "mean")
+        level = sigma_ratio(flow.sigma_quantiles, self.quantile) if self.quantile else 1.0
+        return level**power * self._gain_with_speed(flow, key, z)
+
+    def _gain_with_speed(self, flow: FlowClass, key: str, z: Floats) -> Floats | float:
         ratio, power = self.speed / self.hub_speed(flow), _SCALING.get(key.partition("_")[0], 0)
         tide = self.site.tides.get(flow.tide)
         if key == "mean" or not power or len(self.shares(key)) > 1 or not (tide and tide.tke):

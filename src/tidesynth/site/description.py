@@ -12,6 +12,7 @@ from tidesynth.reporting.plain import plain_data
 from tidesynth.schema.base import AnyCase, Integer, KeyProblem, NonNegative, Positive, Schema
 
 SITE_FORMAT_VERSION = 1
+HOURS_A_YEAR = 8766.0
 ASSUMED_ERRORS = {"mean": 0.01, "sigma": 0.05, "length": 0.2, "stress": 0.3}
 """Standard errors taken where a table of statistics gives none, as shares of the value."""
 
@@ -123,6 +124,24 @@ class BurstFit(_Part):
     settling_time: Number
 
 
+class SigmaQuantiles(_Part):
+    """A window's intensity of u over the class's: the ``ratio`` that a ``share`` stays under."""
+
+    windows: Integer = 0
+    share: tuple[Annotated[float, Field(gt=0, lt=1)], ...]
+    ratio: tuple[Positive, ...]
+    error: Numbers = ()
+    note: str = ""
+
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        if len(self.share) < 2 or len(self.ratio) != len(self.share):
+            raise KeyProblem("ratio", "needs one entry for each share, and two at least")
+        if np.any(np.diff(self.share) <= 0) or np.any(np.diff(self.ratio) < 0):
+            raise KeyProblem("ratio", "must rise, as share must")
+        return self
+
+
 class FlowClass(_Part):
     """The windows of one tide and speed bin."""
 
@@ -152,6 +171,7 @@ class FlowClass(_Part):
     sigma_u: Series | None = None
     sigma_v: Series | None = None
     sigma_w: Series | None = None
+    sigma_quantiles: SigmaQuantiles | None = None
     length_u: Series | None = None
     length_v: Series | None = None
     length_w: Series | None = None
@@ -198,7 +218,7 @@ class FlowClass(_Part):
                 flat["fits"][key] = part.model_dump(exclude={"value", "error"})
             if isinstance(part, Series):
                 flat[key], flat[f"{key}_error"] = part.value, part.error
-            elif key in ("tensor", "loads", "waves", "surface", "bursts"):
+            elif key in ("tensor", "loads", "waves", "surface", "bursts", "sigma_quantiles"):
                 flat[key] = part and part.model_dump()
             elif key.startswith(("spectrum", "coherence")):
                 flat[key] = part and part.model
@@ -227,10 +247,22 @@ class StationarySpectrum(_Part):
     n: Numbers
 
 
+class Year(_Part):
+    """A mean year on one tide. Speeds are averaged over the measured heights."""
+
+    method: str = ""
+    step: Positive
+    hours: tuple[NonNegative, ...]
+    """In each bin of speed; the bins are ``step`` wide, and start at zero."""
+    peak_spring: Number = np.nan
+    mean_spring: Number = np.nan
+
+
 class Tide(_Part):
     direction: Number = np.nan
     peak_speed: Number = np.nan
     """Of the fastest window, averaged over the measured heights."""
+    year: Year | None = None
     tke: TkeFit | None = None
     stationarised: dict[str, StationarySpectrum] = Field(default_factory=dict)
 

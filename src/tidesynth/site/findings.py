@@ -12,6 +12,7 @@ from tidesynth.site.description import Choice, FlowClass, Series, SiteDescriptio
 from tidesynth.site.equations import equation_of
 from tidesynth.site.fitting.classes import Evidence
 from tidesynth.site.provenance import Provenance
+from tidesynth.site.quantiles import EXTREME_QUANTILE, NORMAL_QUANTILE, sigma_ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,7 @@ class SiteFindings:
         ]
         if len(site.classes) > 1 and peaks:
             found.append(("Peak", f"{' and '.join(peaks)}, averaged over the measured heights"))
+        found += _design_remarks(site)
         for name, tide in site.tides.items():
             if tide.tke:
                 power = f"{tide.tke.p:.2f} (+/- {tide.tke.p_error:.2f})"
@@ -89,6 +91,26 @@ class SiteFindings:
         for caption, rows in tensor_tables(site):
             lines += [textwrap.fill(caption, 100), *text_table(rows), ""]
         return "\n".join(lines + remarks)
+
+
+def _design_remarks(site: SiteDescription) -> Iterator[tuple[str, str]]:
+    """What load cases take from the site."""
+    years = {name: tide.year for name, tide in site.tides.items() if tide.year}
+    for method in dict.fromkeys(year.method for year in years.values() if year.method):
+        yield "Year", f"The hours a year are from {method}"
+    springs = [
+        f"{year.mean_spring:.2f} and {year.peak_spring:.2f} m/s on the {name}"
+        for name, year in years.items()
+        if year.peak_spring > 0
+    ]
+    if springs:
+        yield "Springs", f"Mean and peak: {'; '.join(springs)}"
+    if found := [flow.sigma_quantiles for flow in site.classes if flow.sigma_quantiles]:
+        normal, extreme = (
+            span(*np.percentile([round(sigma_ratio(each, share), 2) for each in found], [0, 100]))
+            for share in (NORMAL_QUANTILE, EXTREME_QUANTILE)
+        )
+        yield "Sigma", f"Normal turbulence is {normal} times the typical, and extreme {extreme}"
 
 
 def dropped_text(shares: Mapping[str, float]) -> str:

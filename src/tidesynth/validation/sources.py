@@ -10,7 +10,7 @@ from tidesynth.errors import InputError
 from tidesynth.field import Field
 from tidesynth.io.common.checksums import checksum
 from tidesynth.io.fields.formats import SUFFIXES
-from tidesynth.io.fields.manifest import Listed, Manifest
+from tidesynth.io.fields.manifest import Listed, manifest_for
 
 Source = Field | str | PathLike[str]
 
@@ -44,14 +44,14 @@ class Entry:
 
 
 def entries_of(sources: Iterable[Path]) -> list[Entry]:
-    entries, manifest_of = list[Entry](), cache(Manifest)
+    entries, manifest_of = list[Entry](), cache(manifest_for)
     for source in sources:
-        paths = field_paths(source)
-        if source.is_dir():
-            # A file that a batch made and someone removed is still part of the batch.
-            listed = manifest_of(source).listed.values()
-            paths += [e.path for e in listed if _is_field(e.path) and not e.path.exists()]
-        entries += [Entry(str(p), p, manifest_of(p.parent).listed.get(p.name)) for p in paths]
+        for path in field_paths(source):
+            listed = manifest_of(source if source.is_dir() else path.parent).listed.get(path.name)
+            listed = listed or manifest_of(path.parent).listed.get(path.name)
+            entries.append(
+                Entry(str(path), path, listed if listed and listed.path == path else None)
+            )
     # A .bts holds no case, so the same seed in any other format is read first.
     return sorted(entries, key=lambda entry: entry.name.lower().endswith(".bts"))
 
@@ -65,7 +65,12 @@ def field_paths(path: Path) -> list[Path]:
         return []
     if not path.is_dir() or _is_field(path):
         return [path]
-    inside = sorted(p for p in path.iterdir() if _is_field(p))
+    manifest = manifest_for(path)
+    # A file that a batch made and someone removed is still part of the batch.
+    listed = {each.path for each in manifest.listed.values()}
+    folders = {path} | {each.parent for each in listed if each.parent.is_dir()}
+    present = {p for folder in folders for p in folder.iterdir() if p.name not in manifest.unlisted}
+    inside = sorted(filter(_is_field, present | listed))
     if not inside:
         endings = ", ".join(SUFFIXES)
         raise InputError(f"{path}: holds no fields; look for files that end in {endings}")

@@ -123,6 +123,13 @@ def measured_speeds(keys: Mapping[str, Any], folder: Path) -> list[float]:
     return sorted({round(conditions.hub_speed(flow), 2) for flow in conditions.classes})
 
 
+def site_at_hub(keys: Mapping[str, Any], folder: Path) -> tuple[SiteDescription, float]:
+    """The site that a case names, and the case's hub height."""
+    stated = {"site.tide": "flood"} | dict(dotted_keys(keys))
+    reference, grid = _section(SiteReference, "site", stated), _section(Grid, "grid", stated)
+    return _referred(reference, folder), grid.hub_height
+
+
 def _referred(reference: SiteReference, folder: Path) -> SiteDescription:
     path = folder / reference.file.replace("\\", "/")
     try:
@@ -147,7 +154,7 @@ def resolved(keys: Mapping[str, Any], site: SiteDescription) -> dict[str, Any]:
             f"grid.hub_height: {grid.hub_height:g} m is too low; give the hub's height above the "
             "bed"
         )
-    conditions = CaseKeys(site, reference.tide, speed, grid.hub_height)
+    conditions = CaseKeys(site, reference.tide, speed, grid.hub_height, reference.sigma_quantile)
     changes = conditions.case_keys(stated)
     own = stated.get("assumed", [])
     warnings = conditions.warnings(grid.z_bottom, grid.z_top)

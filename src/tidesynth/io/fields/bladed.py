@@ -151,6 +151,27 @@ def _shear_law(field: Field) -> list[tuple[str, Any, str]]:
     return [("shear", "user-defined", "enter the table below")]
 
 
+def _what_is_in_the_file(field: Field) -> list[tuple[str, Any, str]]:
+    """What Bladed could add a second time."""
+    if not field.case:
+        return []
+    waves = bool(field.case.waves)
+    advice = "switch Bladed's waves OFF, or they count twice" if waves else "enter any in Bladed"
+    return [("waves_in_file", waves, advice)]
+
+
+def sheet_values(path: Path) -> dict[str, Any]:
+    """What the sheet beside a file says to enter, with a key for each column of the shear table."""
+    sheet_path = path.with_suffix(".txt")
+    try:
+        sheet = tomllib.loads(split_record(sheet_path, read_text(sheet_path))[0])
+        columns = zip(*sheet.pop("shear_table"), strict=True)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{sheet_path}: is damaged ({error}); make its field again") from None
+    names = ("shear_heights", "shear_factors", "veer_angles")
+    return sheet | {name: list(column) for name, column in zip(names, columns, strict=True)}
+
+
 def _sheet(field: Field, path: Path, mean: _MeanFlow, per_cent: Floats) -> str:
     grid = field.grid
     centred = math.isclose(grid.z_centre, grid.hub_height, abs_tol=1e-6)
@@ -166,6 +187,7 @@ def _sheet(field: Field, path: Path, mean: _MeanFlow, per_cent: Floats) -> str:
         ("flow_direction", mean.direction, f"degrees from the grid's x axis, {sense}"),
         ("flow_inclination", mean.inclination, "degrees upwards"),
         *_shear_law(field),
+        *_what_is_in_the_file(field),
     ]
     rows = zip(field.z, mean.speed / field.speed, mean.veer, strict=True)
     lines = [

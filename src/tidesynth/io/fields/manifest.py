@@ -1,7 +1,7 @@
 """Reading what a batch's manifest says of the fields beside it."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,8 +36,10 @@ def listed_files(folder: Path, field: dict[str, Any], case: dict[str, Any]) -> d
     """By name, from a field's entry in a manifest, or its receipt."""
     listed = {}
     for file in field["files"]:
-        alike = {f["path"]: f["sha256"] for f in field["files"] if f["format"] == file["format"]}
-        listed[file["path"]] = Listed(folder / file["path"], alike, field["case"], case)
+        same_format = (each for each in field["files"] if each["format"] == file["format"])
+        alike = {Path(each["path"]).name: each["sha256"] for each in same_format}
+        path = folder / file["path"]
+        listed[path.name] = Listed(path, alike, field["case"], case)
     return listed
 
 
@@ -46,6 +48,8 @@ class Manifest:
 
     def __init__(self, folder: Path) -> None:
         self.listed: dict[str, Listed] = {}
+        self.unlisted: set[str] = set()
+        """The names of files whose cases or seeds have been taken out of their study."""
         if not (path := folder / MANIFEST).is_file():
             return
         with reading(path):
@@ -55,8 +59,22 @@ class Manifest:
             check_version(keys["format_version"], MANIFEST_VERSION, f"{path}: ")
             for field in keys["fields"]:
                 self.listed |= listed_files(folder, field, keys["cases"][field["fingerprint"]])
+            self.unlisted = {Path(name).name for name in keys.get("unlisted", ())}
         except InputError:
             raise
         except (ValueError, KeyError, TypeError):
             if (folder / "cases").is_dir():
                 raise InputError(f"{path}: is damaged; run the batch again to rewrite it") from None
+
+
+def manifest_for(folder: Path) -> Manifest:
+    """A folder's own, or for a load case's folder, its part of the batch's."""
+    if (folder / MANIFEST).exists() or not ((here := folder.resolve()).parent / "cases").is_dir():
+        return Manifest(folder)
+    manifest = Manifest(here.parent)
+    manifest.listed = {
+        name: replace(each, path=folder / name)
+        for name, each in manifest.listed.items()
+        if each.path.parent == here
+    }
+    return manifest

@@ -49,9 +49,9 @@ class ClassBuilder:
         if waves and waves.stresses is None and self.reducer.wave_method != "keep":
             self.left_out.add(window.spectra)
             return
-        variance = (
-            window.spectra.stresses[0] - window.spectra.waves[0]
-        ) @ self.reducer.bands.widths
+        if (variance := window.variance) is None:
+            spectra = window.spectra
+            variance = (spectra.stresses[0] - spectra.waves[0]) @ self.reducer.bands.widths
         self._scatter.append(np.array([window.speed, variance], np.float32))
         if waves and waves.height >= CALM_HEIGHT:
             self.rough.add(window.spectra)
@@ -90,6 +90,16 @@ class ClassBuilder:
         good = np.isfinite(speed + variance)
         variance = variance[good] - variance[good].mean() + sigma[middle] ** 2
         return np.array([speed[good], np.sqrt(np.maximum(variance, 0))])
+
+    def intensity_ratios(self, sigma: Floats) -> Floats:
+        """Each window's intensity of u over the class's, as (window, height), at mid-heights."""
+        known = np.flatnonzero(np.isfinite(sigma))
+        middle = known[known.size // 4 : known.size - known.size // 4]
+        speed, variance = np.array(self._scatter, float)[..., self.cells[middle]].swapaxes(0, 1)
+        speed[~np.isfinite(variance) | ~(speed > 0)] = np.nan
+        variance = variance - np.nanmean(variance, axis=0) + sigma[middle] ** 2
+        squared = np.maximum(variance, 0) / speed**2
+        return np.sqrt(squared * np.nanmean(speed**2, axis=0)) / sigma[middle]
 
     def turbulence(self, pool: Pool) -> Turbulence:
         return Turbulence(pool, self.z, self.means["speed"].value, self.cells)

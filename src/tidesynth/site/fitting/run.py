@@ -7,6 +7,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from tidesynth.arrays import Floats
 from tidesynth.errors import InputError
 from tidesynth.site.description import FlowClass, SiteDescription, numbers
 from tidesynth.site.fitting.builder import ClassBuilder
@@ -15,12 +18,10 @@ from tidesynth.site.fitting.limits import within_limits, without_shear
 from tidesynth.site.fitting.options import FitOptions
 from tidesynth.site.fitting.passes import Pass, read_windows
 from tidesynth.site.fitting.placement import Placement
+from tidesynth.site.fitting.quantiles import with_quantiles
 from tidesynth.site.fitting.tides import Tides, describe_tides, find_tides, follow_tides
+from tidesynth.site.fitting.year import SHORTEST_FOR_A_YEAR, TidalYear, tidal_year
 from tidesynth.site.records.record import Instrument, Record
-
-_HOURS_A_YEAR = 8766.0
-# One cycle of springs and neaps, less a little.
-_SHORTEST_FOR_A_YEAR = 14 * 24.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,7 @@ def fit_record(
         builders, hours = _sort_windows(done, tides, placement)
 
     classes, evidence = list[FlowClass](), list[Evidence | None]()
+    ratios: list[Floats | None] = []
     for builder, spent in zip(builders, hours, strict=True):
         flow, shown = describe(
             builder, evidence[-1].beam_fit if evidence and evidence[-1] else None
@@ -64,11 +66,14 @@ def fit_record(
         flow = within_limits(flow if placement.bed_is_known else without_shear(flow))
         # A search leaves large arrays in cycles, and the command line seldom collects them.
         gc.collect()
-        times = {"hours": numbers(spent)[0]}
-        if sum(hours) >= _SHORTEST_FOR_A_YEAR:
-            times["hours_per_year"] = numbers(spent / sum(hours) * _HOURS_A_YEAR)[0]
-        classes.append(flow.model_copy(update=times))
+        classes.append(flow.model_copy(update={"hours": numbers(spent)[0]}))
         evidence.append(shown and shown.only_for(flow))
+        sigma = flow.sigma_u
+        ratios.append(builder.intensity_ratios(np.array(sigma.value)) if sigma else None)
+    # A record that follows another lends only its turbulence.
+    year = None if guide else tidal_year(tides)
+    classes = with_quantiles(classes, ratios)
+    classes = _with_hours(classes, year, options.speed_bin) if year else classes
     site = SiteDescription(
         instrument=instrument.outline(),
         depth=placement.depth,
@@ -79,7 +84,9 @@ def fit_record(
         notes=(*placement.notes, *_notes(instrument, options, sum(hours))),
         dropped={reason: numbers(share)[0] for reason, share in done.quality.shares().items()},
         tides={
-            name: tide.model_copy(update={"peak_speed": tides.peak_speed(name)})
+            name: tide.model_copy(
+                update={"peak_speed": tides.peak_speed(name), "year": year and year.on(name)}
+            )
             for name, tide in describe_tides(classes, evidence).items()
         },
         classes=tuple(classes),
@@ -109,8 +116,19 @@ def _sort_windows(
     return list(kept.values()), [hours[key] for key in kept]
 
 
+def _with_hours(classes: list[FlowClass], year: TidalYear, width: float) -> list[FlowClass]:
+    """A tide's slowest and fastest classes take the hours beyond them."""
+    hours: dict[tuple[str, float], float] = {}
+    for tide in {flow.tide for flow in classes}:
+        speeds = np.sort([flow.speed for flow in classes if flow.tide == tide])
+        edges = (np.floor((speeds[1:] + speeds[:-1]) / 2 / width) + 0.5) * width
+        spent = numbers(year.hours_between(tide, [0, *edges, np.inf]))
+        hours |= {(tide, speed): each for speed, each in zip(speeds, spent, strict=True)}
+    return [f.model_copy(update={"hours_per_year": hours[f.tide, f.speed]}) for f in classes]
+
+
 def _notes(instrument: Instrument, options: FitOptions, hours: float) -> Iterator[str]:
     if instrument.true_north and options.declination is not None:
         yield "The record's directions are already from true north, so --declination is not used"
-    if instrument.is_averaged and hours < _SHORTEST_FOR_A_YEAR:
+    if instrument.is_averaged and hours < SHORTEST_FOR_A_YEAR:
         yield "The record is shorter than a cycle of springs and neaps, so it gives no hours a year"

@@ -61,6 +61,8 @@ class Window:
     misalignment: float = np.nan
     remark: str = ""
     spectra: Spectra | None = None
+    variance: Floats | None = None
+    """Of u by cell, noise included, if there are no waves. A taper would add to its scatter."""
     waves: WaveSign | None = None
     bursts: Floats | None = None
     """``burst_measures``, settling time, and second and fourth moments of w at mid-height."""
@@ -171,7 +173,10 @@ class Reducer:
         w = pair[0]
         measures = burst_measures(w, instrument.step, np.random.default_rng(0))
         moments = [settling_time(w, instrument.step), np.mean(w**2), np.mean(w**4)]
-        return replace(window, bursts=np.append(measures, moments), sample=pair)
+        variances = clean.var(axis=-1) + 0 * transform[..., 0].real
+        variances = variances if along_flow is None else self._level(variances, along_flow)
+        bursts = np.append(measures, moments)
+        return replace(window, bursts=bursts, sample=pair, variance=spectra.weights[0] @ variances)
 
     def _beams(
         self, transform: Any, axes: Floats | None, three: Floats | None, speed: Floats

@@ -53,6 +53,8 @@ class SiteTarget:
             f"Against the site's {conditions.tide} at {conditions.speed:g} m/s, only what it "
             f"measured is judged, between z = {conditions.z[0]:g} and {conditions.z[-1]:g} m"
         )
+        if conditions.quantile:
+            scope += f". Its sigma is taken at the case's quantile, {conditions.quantile:g}"
         if any(map(conditions.has_assumed_error, ("mean", "sigma_u"))):
             scope += (
                 ". Its table gave no errors, so none are allowed for; --tolerance states what is "
@@ -69,6 +71,7 @@ def site_target(site: Site, tide: str | None, case: Case | None, field: Header) 
     )
     if tide is None:
         raise InputError("tide: the site has flood and ebb, and no case names one; give --tide")
+    quantile = case.site.sigma_quantile if case and case.site else None
     keys: dict[str, Any] = {
         "grid": field.grid.model_dump(exclude_none=True),
         "time": field.clock,
@@ -77,9 +80,9 @@ def site_target(site: Site, tide: str | None, case: Case | None, field: Header) 
             "speed": field.speed,
             "depth": max(description.depth or 0, field.grid.z_top, field.grid.hub_height),
         },
-        "site": {"file": description.name, "tide": tide},
+        "site": {"file": description.name, "tide": tide, "sigma_quantile": quantile},
     }
-    conditions = Conditions(description, tide.lower(), field.speed, field.grid.hub_height)
+    conditions = Conditions(description, tide.lower(), field.speed, field.grid.hub_height, quantile)
     if tide.lower() in tides and not conditions.shares("sigma_u"):
         # A mean profile alone. Its sampling error is that of a typical tidal flow.
         usual = {
@@ -88,6 +91,7 @@ def site_target(site: Site, tide: str | None, case: Case | None, field: Header) 
             "spectrum": "von-karman",
             "coherence": "none",
         }
+        keys["site"]["sigma_quantile"] = None
         keys["turbulence"] = dict.fromkeys("uvw", usual)
     return SiteTarget(conditions, Target(Case.from_dict(resolved(keys, description))))
 

@@ -1,0 +1,1 @@
+"""Load sets: named load cases, their hours, and what is handed to a load code."""
