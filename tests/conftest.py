@@ -32,7 +32,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "shared" in item.fixturenames:
             item.add_marker(pytest.mark.shared)
-        if {"turbsim", "inflowwind"} & set(item.fixturenames):
+        if {"turbsim", "inflowwind", "openfast"} & set(item.fixturenames):
             item.add_marker(pytest.mark.openfast)
 
 
@@ -57,6 +57,11 @@ def inflowwind():
 @pytest.fixture(scope="session")
 def turbsim():
     return _program("TURBSIM")
+
+
+@pytest.fixture(scope="session")
+def openfast():
+    return _program("OPENFAST")
 
 
 @pytest.fixture

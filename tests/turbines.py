@@ -15,7 +15,8 @@ ROTOR = """Wake_Mod=1 TwrPotent=1 DBEMT_Mod=2 UA_Mod=3 NumAFfiles=2 AFNames="foi
 =OutList END"""
 CONTROL = """PCMode=5 TPitManS(1)=30 TPitManS(2)=30 VSContrl=5 GenTiStr=False TimGenOn=0 HSSBrMode=1
 DLL_FileName="control.so" DLL_InFile="DISCON.IN" """
-SEA = """WaveMod=1P30 WaveStMod=3 {coupling} WaveTMax=600 WaveDT=0.25 WaveHs=9 WaveTp=9
+SEA = """Z_Depth="default"
+WaveMod=1P30 WaveStMod=3 {coupling} WaveTMax=600 WaveDT=0.25 WaveHs=9 WaveTp=9
 WavePkShp="DEFAULT" WvLowCOff=0.3 WvHiCOff=1.5 WaveDir=0 WaveDirMod=0 WaveDirSpread=1 WaveNDir=1
 WaveDirRange=0 WaveSeed(1)=1 WvDiffQTF=False CurrMod=1 CurrSSV0=0 CurrSSDir=0 CurrNSRef=1 CurrNSV0=1
 CurrNSDir=0 CurrDIV=9 CurrDIDir=0 MCFD=2 NWaveKin=1 WaveKinxi=0,0 WaveKinyi=0,99 WaveKinzi=-25,-5"""

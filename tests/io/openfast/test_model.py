@@ -181,6 +181,7 @@ def test_before_release_5_the_platform_gets_the_mean_current(tmp_path, profile, 
         ({}, {}, {"direction": 180}, "covers -120° to 150°"),
         ({}, {}, {"spreading": 1}, "covers -120° to 150°"),
         ({"WvCrntMod": 1}, {}, {}, "must reach still water"),
+        ({"Z_Depth": 20}, {}, {}, "Z_Depth is 20 m, and the rotor reaches 32 m"),
         ({"WvCrntMod": 2}, {}, {}, "within 10°"),
     ],
 )

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from tidesynth.case.case import Case
 from tidesynth.case.sea_state import Waves
 from tidesynth.io.openfast.geometry import Geometry
+from tidesynth.io.openfast.input_file import InputFile
 from tidesynth.io.openfast.modules import Modules
 from tidesynth.io.openfast.sea_state import half_spread
 from tidesynth.io.openfast.states import State, can_feather
@@ -100,6 +101,8 @@ def sea_problems(modules: Modules, geometry: Geometry, case: Case, sea: Waves) -
                 f"waves travel to {sea.direction:g}°" + f" ± {half:.0f}°" * bool(half) + "; "
                 "turn the waves, or add headings to its .3 file"
             )
+    if modules.release >= 5:
+        yield from _outside_the_sea(modules.sea, geometry)
     coupling = modules.sea.number("WvCrntMod", 0)
     if coupling and spread:
         yield "waves.spreading: SeaState cannot have it unless WvCrntMod is 0; remove one"
@@ -111,6 +114,17 @@ def sea_problems(modules: Modules, geometry: Geometry, case: Case, sea: Waves) -
     across = abs(math.sin(math.radians(sea.direction - case.flow.yaw)))
     if coupling == 2 and across > math.sin(math.radians(_COLINEAR_DEGREES)):
         yield "waves.direction: with WvCrntMod 2 it must be within 10° of the flow's line; use 1"
+
+
+def _outside_the_sea(file: InputFile, geometry: Geometry) -> Iterator[str]:
+    """Beyond its own grid SeaState gives the waves at the edge, with no more than a warning."""
+    reach = abs(geometry.parts["rotor"] - [0, 0, geometry.depth]).max(axis=0)
+    for name, needed in zip(("X_HalfWidth", "Y_HalfWidth", "Z_Depth"), reach, strict=True):
+        if file.number(name, math.inf) < needed:
+            yield (
+                f"waves: SeaState's {name} is {file.number(name):g} m, and the rotor reaches "
+                f"{needed:.4g} m; raise it in {file.path.name}"
+            )
 
 
 def warnings(
