@@ -59,7 +59,7 @@ def test_bad_input_names_the_key(changes, message):
     ],
 )
 def test_warnings(changes, message):
-    assert not prepare(small({"rotor.diameter": 16})).summary.warnings
+    assert not prepare(small({"rotor.diameter": 14})).summary.warnings
     assert any(message in text for text in prepare(small(changes)).summary.warnings)
 
 

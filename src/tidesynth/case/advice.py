@@ -1,9 +1,10 @@
-"""What a valid case leaves to its defaults, and likely mistakes in its geometry."""
+"""What a valid case leaves to its defaults, and its likely mistakes."""
 
 import json
 from collections.abc import Iterator
 
 from tidesynth.case.case import Case
+from tidesynth.case.slips import likely_slips
 from tidesynth.case.turbulence import COMPONENTS
 
 _BOOKKEEPING = (
@@ -15,6 +16,8 @@ _BOOKKEEPING = (
     "tower",
     "stress_keeps_coherence",
 )
+# The grid's size over the rotor's: the least that passes, and what is advised.
+_TIGHT_FIT, _EASY_FIT = 1.05, 1.2
 
 
 def defaults_of(case: Case) -> Iterator[str]:
@@ -39,6 +42,7 @@ def defaults_of(case: Case) -> Iterator[str]:
 
 
 def geometry_warnings(case: Case) -> Iterator[str]:
+    yield from likely_slips(case)
     grid = case.grid
     row = (grid.hub_height - grid.z_bottom) / grid.dz
     if not -1e-6 <= row <= grid.nz - 1 + 1e-6:
@@ -50,6 +54,14 @@ def geometry_warnings(case: Case) -> Iterator[str]:
         )
     if case.rotor and (problem := grid.rotor_problem(case.rotor.diameter)):
         yield f"The rotor's diameter of {problem}; enlarge grid.width or grid.height"
+    elif case.rotor and grid.largest_rotor < _TIGHT_FIT * case.rotor.diameter - 1e-6:
+        diameter = case.rotor.diameter
+        yield (
+            f"The {diameter:g} m rotor has {max(grid.largest_rotor - diameter, 0) / 2:.2g} m to "
+            "spare, and a load run stops if a blade leaves the grid as the rotor tilts, bends or "
+            f"floats; make grid.width and grid.height about {_EASY_FIT * diameter:.3g} m, centred "
+            "on the hub"
+        )
     if case.synthesis.tower and grid.tower_points < 3:
         yield (
             f"synthesis.tower: {grid.tower_points} points fit below the grid, and OpenFAST needs 3 "
