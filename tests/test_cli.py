@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from decks import PROFILES, deck
 
 from tidesynth import generate, load_case, read_field
 
@@ -32,6 +33,74 @@ def test_generate_writes_the_named_files_with_the_apis_field(cli, case_file, tmp
     np.testing.assert_array_equal(
         read_field("out/new/small_seed7.zarr").velocity, expected.velocity
     )
+
+
+@pytest.mark.parametrize("ending", [".bts", ".wnd", ".bladed.wnd", ".hawc", ".zarr"])
+@pytest.mark.parametrize("spell", [str.lower, str.upper, str.title])
+def test_an_output_with_a_formats_ending_is_that_file(cli, case_file, tmp_path, ending, spell):
+    path = tmp_path / "new" / f"v1.5{spell(ending)}"
+    for seed in (1, 2):  # the second replaces the first, even if that is a Zarr store
+        assert cli("generate", case_file, "-o", path, "--seed", seed).exit_code == 0
+    assert path.name in [each.name for each in path.parent.iterdir()]
+    assert not list(tmp_path.rglob("*_seed*"))
+    # Within the 16-bit formats' rounding.
+    expected = generate(load_case(case_file), seed=2).velocity
+    np.testing.assert_allclose(read_field(path).velocity, expected, atol=1e-3)
+
+
+def test_a_folder_with_such_a_name_stays_a_folder(cli, case_file, tmp_path):
+    for name in ("old.bts", "old.zarr"):
+        (tmp_path / name).mkdir()
+    for name in ("old.bts", "old.zarr", "new.bts/"):
+        assert cli("generate", case_file, "-o", name, "--format", "wnd").exit_code == 0
+        assert (tmp_path / name / "small_seed1.wnd").is_file()
+    result = cli("convert", "old.bts/small_seed1.wnd", "old.zarr", "--overwrite")
+    assert result.exit_code == 2 and "is a folder" in result.stderr
+
+
+def test_convert_writes_the_very_name_it_is_given(cli, case_file, tmp_path):
+    assert cli("generate", case_file, "-o", "a.bts", "--format", "BTS").exit_code == 0
+    assert cli("convert", "a.bts", "B.HAWC").exit_code == 0
+    assert "B.HAWC" in [path.name for path in tmp_path.iterdir()]
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_no_command_replaces_a_batchs_file(cli, case_file, tmp_path):
+    assert cli("batch", case_file, "-o", "out", "--seeds", 1).exit_code == 0
+    assert cli("generate", case_file, "-o", "out/other.bts", "--seed", 5).exit_code == 0
+    (tmp_path / "out/small_seed1.inp").write_text(deck())
+    before = contents(tmp_path)
+    for words in (
+        ["generate", case_file, "-o", "out"],
+        ["generate", case_file, "--seed", 5, "-o", "out/small_seed1.bts"],
+        ["convert", "out/other.bts", "out/small_seed1.bts", "--overwrite"],
+        ["turbsim", "out/small_seed1.inp"],
+    ):
+        result = cli(*words)
+        assert result.exit_code == 2 and "belongs to a batch" in result.stderr
+    assert contents(tmp_path) == before
+
+
+def test_no_command_replaces_an_input(cli, case_file, tmp_path):
+    for name in ("a.bts", "b.sum"):
+        shutil.copyfile(case_file, tmp_path / name)
+    (tmp_path / "c.bladed.txt").write_text("z,sigma\n5,0.3\n25,0.2\n")
+    (tmp_path / "d.dat").write_text(PROFILES)
+    (tmp_path / "d.inp").write_text(deck(WrFHHTP=True, WindProfileType="USR", ProfileFile="d.dat"))
+    table = 'turbulence.u.sigma={file="c.bladed.txt",column="sigma"}'
+    before = contents(tmp_path)
+    for words in (
+        ["generate", "a.bts", "-o", "a.bts"],
+        ["generate", "b.sum", "-o", "b.wnd"],
+        ["generate", case_file, "--set", table, "-o", "c.bladed.wnd"],
+        ["turbsim", "d.inp"],
+    ):
+        result = cli(*words)
+        assert result.exit_code == 2 and "is an input" in result.stderr
+    assert contents(tmp_path) == before
 
 
 def test_dry_run_writes_nothing(cli, case_file, tmp_path):
@@ -84,6 +153,12 @@ def test_init_overwrites_nothing(cli, tmp_path):
         (["--device", "tpu"], "auto, cpu or gpu"),
         (["--device", "gpu"], "no usable GPU"),
         (["-o", "small.toml/out"], "is a file"),
+        (["-o", "small.toml/x.bts"], "is a file"),
+        (["-o", "x.bts", "--format", "wnd"], "ending means bts, but --format asks for wnd"),
+        (["-o", "x.wnd", "--format", "bladed"], "name it x.bladed.wnd"),
+        (["-o", "x.bts", "--format", "bts,zarr"], "give a folder"),
+        (["-o", ".bts"], "only an ending"),
+        (["-o", "x" * 300 + ".bts"], "too long"),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(

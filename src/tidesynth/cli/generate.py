@@ -11,7 +11,9 @@ from tidesynth.cli.terminal import argument, option, say
 
 def generate(
     case_path: Annotated[Path, argument("CASE", "A TOML case, or a TurbSim deck (.inp).")],
-    folder: Annotated[Path, option("DIR", "Where to write the files.", "--output", "-o")] = Path(),
+    output: Annotated[
+        str, option("DIR|FILE", "A folder, or a file such as inflow.bts.", "--output", "-o")
+    ] = ".",
     seed: Annotated[int | None, option("N", "[default: the case's]")] = None,
     format_lists: terminal.FormatsOption = None,
     device: terminal.DeviceOption = "auto",
@@ -24,7 +26,8 @@ def generate(
         bool, typer.Option("--dry-run", help="Show solver, memory and disk; write nothing.")
     ] = False,
 ) -> None:
-    """Turn a case into inflow files named DIR/<case>_seed<N>."""
+    """Turn a case into inflow files named DIR/<case>_seed<N>, or into FILE."""
+    from tidesynth.cli import destination
     from tidesynth.io.cases.case import load_case, parse_settings
     from tidesynth.io.common.staging import check_destination
     from tidesynth.io.common.toml import about
@@ -33,7 +36,9 @@ def generate(
     from tidesynth.synth.memory import check_memory, memory_needed
     from tidesynth.synth.plan import Plan
 
-    names = formats.parse_formats(format_lists or ["bts"])
+    file = destination.named_file(output)
+    folder = file.parent if file else Path(output)
+    names = destination.formats_for(file, format_lists)
     changes = parse_settings(settings or [])
     changes |= {} if seed is None else {"seed": seed}
     changes |= {"synthesis.tower": True} if tower else {}
@@ -52,15 +57,15 @@ def generate(
         room = f"{format_bytes(disk)} of {format_bytes(free)}"
         say("Disk", f"up to {room} free, for {', '.join(names)}")
         return
-    stem = f"{case_path.stem}_seed{case.seed}"
-    if (folder / "cases").is_dir():
-        from tidesynth.batch.ledger import Ledger
-
-        Ledger(folder).check_not_listed(stem)
+    stem = destination.stem_of(file) if file else f"{case_path.stem}_seed{case.seed}"
+    files = {name: file or folder / (stem + formats.FORMATS[name].suffix) for name in names}
+    inputs = destination.case_inputs(case_path, changes)
+    destination.check_not_inputs(files.values(), inputs)
+    destination.check_not_a_batchs(folder, stem)
     with terminal.progress_bar("Generating") as progress:
         with about(case_path):
             field = plan.sample(progress=lambda share: progress(0.9 * share))
-        paths = formats.write_formats(field, folder, stem, names, chosen)
+        paths = destination.write_files(field, files, chosen, inputs)
     typer.echo(field.summary)
     say("Warning", *formats.caveats(field, names))
     if "bts" in names and not case.synthesis.tower:
