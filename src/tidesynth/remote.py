@@ -1,5 +1,6 @@
 """Reaching a Dask cluster, for any command that spreads its work."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
@@ -24,13 +25,16 @@ def dask_module(name: str) -> Any:
 
 def connect(scheduler: Any) -> Any:
     """A client of the cluster at this address."""
-    client = dask_module("distributed").Client
+    kind = dask_module("distributed").Client
     try:
-        return client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = kind(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TimeoutError) as error:
         raise InputError(
             f"--scheduler: cannot connect to {scheduler}: {error}; check that it is running"
         ) from None
+    if isinstance(scheduler, str) and not client.nthreads():
+        logging.getLogger(__name__).warning("Waiting for workers: %s has none yet", scheduler)
+    return client
 
 
 def in_order(client: Any, tasks: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:

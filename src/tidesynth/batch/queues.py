@@ -13,6 +13,9 @@ from tidesynth.schema.base import Integer, Schema
 
 _POWERS = {"k": 1, "m": 2, "g": 3, "t": 4}
 
+LARGEST_ARRAY = 1000
+"""The highest index that Slurm takes by default (MaxArraySize is 1001)."""
+
 
 def parse_bytes(text: str) -> int:
     """Such as ``8G`` or ``500MB``, in powers of 1024 as queues count them."""
@@ -50,6 +53,8 @@ class Resources(Schema):
 
 def array_script(arguments: Sequence[str], shards: int, resources: Resources, gpu: bool) -> str:
     """``arguments`` follow ``tidesynth batch``. Submitting it again finishes what is missing."""
+    # Fewer, longer shards cover the same fields, and share more of their factors.
+    shards = min(shards, LARGEST_ARRAY)
     directives = {
         "job-name": "tidesynth",
         "array": f"1-{shards}",

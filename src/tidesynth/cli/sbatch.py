@@ -1,5 +1,7 @@
 """``tidesynth sbatch``."""
 
+import math
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -26,29 +28,50 @@ def sbatch(
     queue: shared.Queue = None,
     account: shared.Account = None,
     overwrite: shared.Overwrite = False,
+    tower: Annotated[
+        bool,
+        typer.Option(
+            "--tower",
+            help="Add points from the grid down to the bed, as OpenFAST's marine runs need.",
+        ),
+    ] = False,
+    folders: Annotated[
+        bool, typer.Option("--folders", help="Give each load case a folder of its own.")
+    ] = False,
 ) -> None:
     """Write the script that runs a batch as a Slurm job array."""
-    from tidesynth.batch.queues import array_script
+    from tidesynth.batch.queues import LARGEST_ARRAY, array_script
     from tidesynth.batch.study import load_jobs
+    from tidesynth.cli.destination import check_not_a_file_name
     from tidesynth.io.cases.case import parse_settings
     from tidesynth.io.common.results import check_outputs
     from tidesynth.io.common.staging import staged
     from tidesynth.io.fields.formats import parse_formats
+    from tidesynth.io.fields.manifest import MANIFEST
     from tidesynth.machine import select_device
 
     # Mistakes should show now, not in the queue.
     select_device("cpu" if device.lower() == "gpu" else device, threads)
+    check_not_a_file_name(folder)
     count = len(load_jobs(path, seeds, parse_settings(settings or [])))
     words = [str(path.absolute()), f"--output={folder.absolute()}", f"--device={device}"]
     words += [f"--format={','.join(parse_formats(format_lists or ['bts']))}"]
     words += [f"--seeds={seeds}"] * bool(seeds) + ["--overwrite"] * overwrite
+    words += ["--tower"] * tower + ["--folders"] * folders
     words += [f"--set={setting}" for setting in settings or []]
     resources = shared.resources(threads, memory, walltime, queue, account)
     text = array_script(words, min(shards, count), resources, device.lower() == "gpu")
+    if min(shards, count) > LARGEST_ARRAY:
+        typer.echo(
+            f"Note: Slurm's arrays hold {LARGEST_ARRAY} jobs by default, so that many share the "
+            f"{count} fields; allow --walltime for {math.ceil(count / LARGEST_ARRAY)} fields each",
+            err=True,
+        )
     if script is None:
         typer.echo(text, nl=False)
         return
-    check_outputs([script], inputs=[path])
+    check_outputs([script], inputs=[path, folder, folder / MANIFEST])
     with staged(script) as staging:
         staging.path_for(script).write_bytes(text.encode(errors="surrogateescape"))
-    typer.echo(f"Wrote {script}, for {count} fields. Submit it with: sbatch {script}")
+    command = shlex.join(["sbatch", str(script)])
+    typer.echo(f"Wrote {script}, for {count} fields. Submit it with: {command}")
