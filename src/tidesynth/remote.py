@@ -1,6 +1,7 @@
 """Reaching a Dask cluster, for any command that spreads its work."""
 
 import logging
+import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
@@ -14,6 +15,7 @@ _CONNECT_SECONDS = 10
 
 
 def dask_module(name: str) -> Any:
+    interrupt = signal.getsignal(signal.SIGINT)
     try:
         return import_module(name)
     except ImportError:
@@ -21,6 +23,10 @@ def dask_module(name: str) -> Any:
             "a cluster needs Dask; install the dask extra: pip install '.[dask]' in the "
             "checkout, or pip install distributed dask-jobqueue"
         ) from None
+    finally:
+        # Importing dask_jobqueue makes Ctrl-C exit with status 0, as if the batch were done.
+        if signal.getsignal(signal.SIGINT) is not interrupt:
+            signal.signal(signal.SIGINT, interrupt)
 
 
 def connect(scheduler: Any) -> Any:

@@ -208,3 +208,15 @@ def test_jobs_that_cannot_be_cancelled_are_named(queue):
     commands = QueueCommands("pbs", script_on_stdin=False)
     ids = [commands.submit("true") for _ in range(2)]
     assert commands.cancel(ids).endswith("(qdel is not on the PATH); run: qdel 101.head")
+
+
+def test_ctrl_c_is_still_an_interruption_once_dask_is_loaded(python):
+    script = """
+import signal
+from tidesynth.remote import dask_module
+signal.signal(signal.SIGINT, signal.default_int_handler)
+dask_module("dask_jobqueue")
+signal.raise_signal(signal.SIGINT)
+"""
+    run = python("-c", script)
+    assert run.returncode != 0 and "KeyboardInterrupt" in run.stderr
