@@ -1,5 +1,7 @@
 """Reaching a Dask cluster, for any command that spreads its work."""
 
+import logging
+import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
@@ -13,6 +15,7 @@ _CONNECT_SECONDS = 10
 
 
 def dask_module(name: str) -> Any:
+    interrupt = signal.getsignal(signal.SIGINT)
     try:
         return import_module(name)
     except ImportError:
@@ -20,17 +23,24 @@ def dask_module(name: str) -> Any:
             "a cluster needs Dask; install the dask extra: pip install '.[dask]' in the "
             "checkout, or pip install distributed dask-jobqueue"
         ) from None
+    finally:
+        # Importing dask_jobqueue makes Ctrl-C exit with status 0, as if the batch were done.
+        if signal.getsignal(signal.SIGINT) is not interrupt:
+            signal.signal(signal.SIGINT, interrupt)
 
 
 def connect(scheduler: Any) -> Any:
     """A client of the cluster at this address."""
-    client = dask_module("distributed").Client
+    kind = dask_module("distributed").Client
     try:
-        return client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = kind(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TimeoutError) as error:
         raise InputError(
             f"--scheduler: cannot connect to {scheduler}: {error}; check that it is running"
         ) from None
+    if isinstance(scheduler, str) and not client.nthreads():
+        logging.getLogger(__name__).warning("Waiting for workers: %s has none yet", scheduler)
+    return client
 
 
 def in_order(client: Any, tasks: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
