@@ -45,6 +45,9 @@ spectrum = "kaimal"
 coherence = { model = "iec", decay = 8.8, length_scale = 30.0 }
 """
 
+GUST = {"kind": "gust", "start": 20, "duration": 10, "amplitude": 1.0}
+WAKE = {"thrust_coefficient": 0.75, "diameter": 16, "distance": 112, "expansion": 0.04}
+
 
 def small(changes=None):
     return Case.from_dict(tomllib.loads(SMALL)).updated(changes or {})

@@ -71,6 +71,19 @@ def check_turbulence(keys, field):
         np.testing.assert_allclose(field.case.turbulence.u.length_scale.at(field.z), 24)
 
 
+def check_effects(keys, case):
+    """Each event and wake, and the lateral change, alters the field."""
+    case = case.updated({"grid.ny": 3, "grid.nz": 3, "time.step": 0.5})
+    whole = generate(case).velocity
+    removals = [
+        {f"{k}.{n + 1}": None} for k in ("events", "wakes") for n in range(len(keys.get(k, [])))
+    ]
+    for removal in removals or [
+        {"flow.profile": case.flow.profile.model_dump() | {"y": [-1e6, 1e6]}}
+    ]:
+        assert np.abs(generate(case.updated(removal)).velocity - whole).max() > 0.05
+
+
 def run_toml(code, cli):
     """A block is a study, a whole case, or a change to the template."""
     write_the_readers_own_data(cli)
@@ -87,6 +100,8 @@ def run_toml(code, cli):
     elif "turbulence.u.sigma.z" in changes:
         changes = {f"turbulence.u.{key}": value for key, value in keys["turbulence"]["u"].items()}
     case = load_case("block.toml") if "grid" in keys else load_case("case.toml", changes)
+    if keys.keys() & {"events", "wakes"} or "flow.profile.y" in changes:
+        return check_effects(keys, case)
     # Exact scaling lets one short record show its sigma, but would alter a measured series.
     scaling = "ensemble" if "constraints" in keys else "exact"
     field = generate(case.updated({"time.duration": 10, "turbulence.scaling": scaling}))

@@ -1,7 +1,7 @@
 """Varied, seeded cases for counting false alarms."""
 
 import numpy as np
-from cases import for_all, iec, small, von_karman
+from cases import WAKE, for_all, iec, small, von_karman
 
 
 def varied_case(number):
@@ -48,6 +48,35 @@ def varied_case(number):
     if changes["turbulence.scaling"] != "none" and random.random() < 0.3:
         changes["turbulence.stress_uw"] = -0.001 * changes["flow.speed"] ** 2
     return small(changes), pick(1, 1, 1, 3, 10, 30)
+
+
+def varied_load_case(number):
+    """Likewise, with events, wakes and a mean that varies across the grid."""
+    case, seeds = (varied_case if number % 5 else varied_tensor_case)(number)
+    random, clock, speed = np.random.default_rng([number, 2]), case.time, case.flow.speed
+    events = []
+    for kind in random.choice(
+        ["gust", "speed-ramp", "direction-change", "vertical-shear", "lateral-shear"], number % 4
+    ):
+        event = {
+            "kind": str(kind),
+            "start": random.uniform(0, 0.5) * clock.duration,
+            "duration": random.uniform(4 * clock.step, 0.2 * clock.duration),
+            "amplitude": random.uniform(-0.4, 0.6) * (60 if kind == "direction-change" else speed),
+        }
+        if "shear" in kind:
+            event["span"] = 16
+        elif kind != "gust" and clock.periodic:
+            event["hold"] = random.uniform(0, 0.1) * clock.duration
+        events.append(event)
+    wakes = [
+        WAKE | {"distance": random.uniform(50, 200), "offset_y": random.uniform(-10, 10)}
+        for _ in range(random.integers(not events, 3))
+    ]
+    changes = {"events": events, "wakes": wakes, "flow.lateral_shear": random.choice([0, 0.01])}
+    if random.random() < 0.15:
+        changes["turbulence.intermittency.kurtosis"] = 4
+    return case.updated(changes), seeds
 
 
 def varied_tensor_case(number):

@@ -42,7 +42,7 @@ class Summary:
     memory : int
         Estimated peak memory, bytes.
     target_sigma : ndarray
-        What the case asks for.
+        What the case asks for; with wakes, as the root of each row's mean variance.
     resolvable_sigma : ndarray
         What the unscaled spectrum holds at the record's frequencies.
     realised_sigma : ndarray or None
@@ -119,8 +119,9 @@ class Summary:
             ),
             labelled(
                 "Record",
-                f"{clock.steps} steps of {clock.step:g} s, {'' if clock.periodic else 'not '}"
-                f"periodic{'' if self.seed is None else f', seed {self.seed}'}",
+                f"{self.case.record_steps} steps of {clock.step:g} s, "
+                f"{'' if clock.periodic else 'not '}periodic"
+                f"{'' if self.seed is None else f', seed {self.seed}'}",
             ),
             labelled("Solver", f"{solvers}; on {self.device}"),
             "",

@@ -81,12 +81,15 @@ def test_exact_scaling_and_the_length_asked_for(steps, periodic, precision):
     changes = {"time.duration": steps * 0.1, "time.step": 0.1, "time.periodic": periodic}
     changes |= {"turbulence.scaling": "exact", "synthesis.precision": precision}
     field = generate(small(changes | for_all("sigma", HALVING)), device="cpu")
-    assert field.velocity.shape == (3, steps, 5, 7) and field.velocity.dtype == precision
-    sigma = field.velocity.std(axis=1, dtype=float)
+    # A record that is not periodic also lasts the 7.2 s in which the flow covers the grid's width.
+    length = steps if periodic else steps + 73 + (steps + 73) % 2
+    assert field.velocity.shape == (3, length, 5, 7) and field.velocity.dtype == precision
+    sigma = field.velocity[:, :steps].std(axis=1, dtype=float)
     np.testing.assert_allclose(
         sigma, np.broadcast_to(HALVING_AT_ROWS[:, None], sigma.shape), rtol=1e-5
     )
-    np.testing.assert_allclose(field.u.mean(axis=(0, 2)), 2.5 * (field.z / 15) ** 0.2, rtol=1e-5)
+    mean = field.u[:steps].mean(axis=(0, 2))
+    np.testing.assert_allclose(mean, 2.5 * (field.z / 15) ** 0.2, rtol=1e-5)
 
 
 def test_unscaled_sigma_is_the_resolvable_one():

@@ -1,16 +1,19 @@
 """A case: everything that decides a field, checked."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from tidesynth.case.constraint import Constraint
+from tidesynth.case.events import Event
 from tidesynth.case.flow import Flow
 from tidesynth.case.forms import PythonPart
 from tidesynth.case.grid import Clock, Grid
 from tidesynth.case.sea_state import Waves
 from tidesynth.case.turbulence import COMPONENTS, Turbulence
+from tidesynth.case.wake import Wake
 from tidesynth.schema.base import (
     AnyCase,
     Integer,
@@ -28,6 +31,7 @@ LARGEST_SEED = 2**63 - 1
 
 # Lets an edge row sit on the bed or the surface despite rounding.
 _SLACK = 1e-9
+_FEWEST_EVENT_STEPS = 4
 
 
 class Rotor(Section):
@@ -83,8 +87,12 @@ class Case(Section):
         For each of ``u``, ``v`` and ``w``: sigma or intensity, length scale, spectrum, coherence.
     seed : int
         The seed that is used when no other is given.
-    rotor, site, waves, constraints, synthesis
+    rotor, site, waves, constraints, events, wakes, synthesis
         The optional tables.
+    record_steps : int
+        The steps in a field, with the margin of one that is not periodic.
+    lead_time, run_time : float
+        How far into the record OpenFAST starts, and how long a run the record serves, in s.
 
     Examples
     --------
@@ -110,6 +118,8 @@ class Case(Section):
     turbulence: Turbulence = Field(description="[turbulence.u], [turbulence.v], [turbulence.w]")
     synthesis: Synthesis = Field(default_factory=Synthesis)
     constraints: Annotated[tuple[Constraint, ...], Field(max_length=50)] = ()
+    events: Annotated[tuple[Event, ...], Field(max_length=50)] = ()
+    wakes: Annotated[tuple[Wake, ...], Field(max_length=50)] = ()
 
     @classmethod
     def from_dict(cls, keys: Mapping[str, Any]) -> "Case":
@@ -187,6 +197,85 @@ class Case(Section):
             yield prefix, section
             inner = [(f"{prefix}{k}.", v) for k, v in section if isinstance(v, Schema)]
             waiting += reversed(inner)
+
+    @property
+    def lead_time(self) -> float:
+        """How far into the record OpenFAST starts, s: half a width, unless it is periodic."""
+        return 0.0 if self.time.periodic else self.grid.width / 2 / self.flow.speed
+
+    @property
+    def record_steps(self) -> int:
+        """The steps in a field: those of the duration, and the margin if it is not periodic."""
+        clock = self.time
+        # A record that is cut by hand, as a TurbSim deck's is, has its margin in its duration.
+        unasked = 0.0 if clock.cut_from else 2 * self.lead_time
+        if clock.periodic or not (margin := unasked if clock.margin is None else clock.margin):
+            return clock.steps
+        # The last step must lie at or past the end, and Bladed counts steps in pairs.
+        return 2 * math.ceil((clock.steps + 1 + margin / clock.step) / 2 * (1 - 1e-9))
+
+    @property
+    def run_time(self) -> float:
+        """The run that the record serves at x = 0, s: the duration, if there is margin enough."""
+        clock = self.time
+        spare = (self.record_steps - (not clock.periodic)) * clock.step - self.lead_time
+        return max(min(clock.steps * clock.step, spare), 0.0)
+
+    @model_validator(mode="after")
+    def _check_events(self) -> Self:
+        clock, lasting = self.time, dict[str, float]()
+        for number, event in enumerate(self.events, 1):
+            problem = ""
+            if event.duration < _FEWEST_EVENT_STEPS * clock.step * (1 - _SLACK):
+                problem = (
+                    f"lasts {event.duration:g} s, under {_FEWEST_EVENT_STEPS} steps of "
+                    f"{clock.step:g} s; lengthen it or shorten time.step"
+                )
+            elif event.start >= self.run_time:
+                problem = (
+                    f"starts at {event.start:g} s, and the run ends at {self.run_time:.5g} s; "
+                    "start it sooner or lengthen time.duration"
+                )
+            elif clock.periodic and event.end > self.run_time * (1 + _SLACK):
+                problem = (
+                    f"ends at {event.end:g} s, so the record would jump where it wraps at "
+                    f"{self.run_time:g} s; start it sooner or lengthen time.duration"
+                )
+            if problem:
+                raise KeyProblem("events", f"entry {number} {problem}")
+            if clock.periodic and not event.returns:
+                lasting[event.kind] = lasting.get(event.kind, 0.0) + event.amplitude
+        for kind, left in lasting.items():
+            if abs(left) > _SLACK:
+                raise KeyProblem(
+                    "events",
+                    f"a {kind} does not return, so the record would jump where it wraps; set "
+                    "time.periodic = false, or give it a hold in s, after which it goes back",
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_plane(self) -> Self:
+        if abs(shear := self.flow.lateral_shear or 0.0) * self.grid.width / 2 >= 1:
+            raise KeyProblem(
+                "flow.lateral_shear",
+                f"{shear:g} stops the flow inside the grid; give the share of the speed that is "
+                "gained with each metre, such as 0.005",
+            )
+        for number, wake in enumerate(self.wakes, 1):
+            if not 0 < (z := self.grid.hub_height + wake.offset_z) < (self.flow.depth or math.inf):
+                raise KeyProblem(
+                    "wakes",
+                    f"entry {number} is centred out of the water, at z = {z:g} m; give offset_z "
+                    "from the hub",
+                )
+            if self.constraints and wake.added_intensity != 0:
+                raise KeyProblem(
+                    "wakes",
+                    f"entry {number} would rescale the constraints' measured series; give it "
+                    "added_intensity = 0",
+                )
+        return self
 
     @model_validator(mode="after")
     def _check_constraints(self) -> Self:

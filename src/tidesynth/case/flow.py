@@ -21,6 +21,8 @@ class Flow(Section):
     veer: ByHeight | None = None
     veer_rate: Real | None = None
     tilt: ByHeight | None = None
+    lateral_shear: Real | None = None
+    """The share of the speed on y = 0 that is gained with each metre towards +y."""
 
     @field_validator("speed")
     @classmethod

@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tidesynth.arrays import Floats
-from tidesynth.schema.base import Integer, KeyProblem, Positive, Real, Schema
+from tidesynth.schema.base import Integer, KeyProblem, NonNegative, Positive, Real, Schema
 
 _Count = Annotated[Integer, Field(ge=2, le=1_000_000)]
 _FEWEST_STEPS = 4
 _SMALLEST_SPACING = 1e-6
 # A record that must not loop is cut from a looping one this much longer.
-_OVERRUN = 1.25
+OVERRUN = 1.25
 
 
 class Grid(Schema):
@@ -136,6 +136,8 @@ class Clock(Schema):
     periodic: bool = True
     cut_from: Positive | None = None
     """The length of the periodic record from which one that is not periodic is cut."""
+    margin: NonNegative | None = None
+    """The seconds by which a record that is not periodic outlasts its duration."""
 
     @model_validator(mode="after")
     def _check_length(self) -> Self:
@@ -149,14 +151,14 @@ class Clock(Schema):
 
     @property
     def steps(self) -> int:
-        """The steps delivered: enough to cover the duration."""
+        """Enough to cover the duration. Means and sigmas are met over these, without the margin."""
         return math.ceil(self.duration / self.step * (1 - 1e-9))
 
     @property
     def synthesised_steps(self) -> int:
         if self.cut_from and not self.periodic:
             return max(self.steps, round(self.cut_from / self.step))
-        return self.steps if self.periodic else 2 * math.ceil(self.steps * _OVERRUN / 2)
+        return self.steps if self.periodic else 2 * math.ceil(self.steps * OVERRUN / 2)
 
     @property
     def frequency_step(self) -> float:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
 from tidesynth.arrays import Floats
 from tidesynth.kernels import compiled
@@ -35,6 +35,13 @@ def sparse_series(coefficients: Array, bins: Array, steps: int, precision: DType
     whole = np.zeros((*coefficients.shape[:-1], steps // 2 + 1), kind)
     whole[..., bins + 1] = coefficients * steps  # norm="forward" would work in float64
     return np.fft.irfft(whole, steps)
+
+
+def continued(series: Array, steps: int, xp: Any = np) -> Array:
+    """The first ``steps`` of a periodic series, time last, going round again if it is shorter."""
+    if steps > series.shape[-1]:
+        series = xp.concatenate([series] * -(-steps // series.shape[-1]), axis=-1)
+    return series[..., :steps]
 
 
 def mix_components(device: Device, planes: Array, shares: Floats) -> None:
@@ -89,6 +96,9 @@ class InverseTransform:
 
     synthesised_steps: int
     steps: int
+    """Those over which each point has its mean and sigma."""
+    record_steps: int
+    """Those that are delivered."""
     amplitude: Array
     """(component, z, 1, row): steps sqrt(S df / 2), zero for the mean and Nyquist's frequency."""
     exact_sigma: Array | None
@@ -97,6 +107,8 @@ class InverseTransform:
     """(z, 1, 1)."""
     rotation: Array | None
     """(3, 3, z, 1, 1): from flow-aligned axes to the grid's."""
+    gain: Array | None = None
+    """(z, y): a steady factor on the turbulence, after any scaling."""
     modulations: Sequence[Callable[[slice, slice], Floats]] = ()
     """Factors (z, y, time) on the host for a patch's turbulence."""
 
@@ -121,35 +133,43 @@ class InverseTransform:
     def fluctuations(self, device: Device, store: Array, patch: Patch) -> Array:
         """(component, z, y, time), along the mean flow. The store is left as it is."""
         components, rows, columns = patch
-        phasors = _rows_last(device, store[components, :, rows, columns])
+        phasors = _rows_last(device, store[components, : self.amplitude.shape[3], rows, columns])
         phasors *= self.amplitude[components, rows]
         coefficients = phasors.view(np.result_type(phasors.dtype, np.complex64))
         # With norm="forward", NumPy would work in float64, five times slower.
-        series = device.xp.fft.irfft(coefficients, n=self.synthesised_steps)[..., : self.steps]
+        series = device.xp.fft.irfft(coefficients, n=self.synthesised_steps)
+        series = continued(series, self.record_steps, device.xp)
         for factor in self.modulations:
             series *= device.put(factor(rows, columns), series.dtype)
         if self.modulations or self.steps < self.synthesised_steps:
-            series -= series.mean(axis=3, keepdims=True)
+            series -= series[..., : self.steps].mean(axis=3, keepdims=True)
         return series
 
-    def finish(self, device: Device, store: Array, patch: Patch) -> NDArray[Any]:
-        """Turn one patch into velocity; return its flow-aligned variance (component, z, y)."""
+    def finish(self, device: Device, store: Array, patch: Patch) -> tuple[Floats, Floats | None]:
+        """Turn one patch into velocity.
+
+        Returns its flow-aligned variance (component, z, y), and the least u (z, y) if it holds u.
+        """
         xp, (components, rows, columns) = device.xp, patch
         series = self.fluctuations(device, store, patch)
-        variance = _mean_squares(device, series)
+        variance = _mean_squares(device, series[..., : self.steps])
         if self.exact_sigma is not None:
             gain = self.exact_sigma[components, rows] / xp.sqrt(xp.maximum(variance, 1e-36))
             series *= gain[..., None]
-            variance = _mean_squares(device, series)
+            variance = _mean_squares(device, series[..., : self.steps])
+        if self.gain is not None:
+            series *= self.gain[rows, columns, None]
+            variance = variance * self.gain[rows, columns] ** 2
         if components.start == 0:
             series[0] += self.mean_speed[rows]
         if self.rotation is not None:
             turn = self.rotation[:, :, rows]
             series = turn[:, 0] * series[0] + turn[:, 1] * series[1] + turn[:, 2] * series[2]
-        where = (components, slice(self.steps), rows, columns)
+        where = (components, slice(self.record_steps), rows, columns)
         if device.has_loops(series.dtype):
             for wide, part in _matrices(store[where], series):
                 compiled.transpose(wide, part, to_series=False)
         else:
             device.store(store, where, series.transpose(0, 3, 1, 2))
-        return device.get(variance)
+        least = device.get(series[0].min(axis=2)) if components.start == 0 else None
+        return device.get(variance), least

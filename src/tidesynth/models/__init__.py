@@ -19,6 +19,7 @@ from tidesynth.models.coherence import (
 from tidesynth.models.heights import HeightFunction, HeightTable
 from tidesynth.models.profiles import (
     LogProfile,
+    PlaneProfile,
     PolynomialProfile,
     PowerProfile,
     Profile,
@@ -48,6 +49,7 @@ __all__ = [
     "LocalFlow",
     "LogProfile",
     "NoCoherence",
+    "PlaneProfile",
     "PointPair",
     "PolynomialProfile",
     "PowerProfile",

@@ -1,14 +1,15 @@
 """Mean speed against height. Only the shape counts: the case scales it through the hub speed."""
 
 from abc import ABC, abstractmethod
-from typing import Annotated, Literal
+from itertools import product
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from tidesynth.arrays import Floats
 from tidesynth.models.heights import HeightTable
-from tidesynth.schema.base import NonNegative, Positive, Real, Schema
+from tidesynth.schema.base import NonNegative, Positive, Real, Schema, check_columns
 
 
 class Profile(ABC):
@@ -173,3 +174,70 @@ class TableProfile(HeightTable, Profile):
 
     def shape(self, z: Floats) -> Floats:
         return self.at(z)
+
+
+class PlaneProfile(Schema, Profile):
+    """A mean speed that is bilinear between the given points, and constant beyond them.
+
+    Its profile on y = 0 is the one that spectra and coherence use.
+
+    Parameters
+    ----------
+    y : sequence of float
+        Distances to the left of the hub, m, in any order and none twice.
+    z : sequence of float
+        Heights above the bed, m, likewise.
+    value : sequence of sequences of float
+        A row for each z, with a speed for each y. They may be to any scale: the case's
+        ``flow.speed`` sets the level at the hub.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tidesynth import models
+    >>> plane = models.PlaneProfile(y=[-10, 10], z=[10, 30], value=[[1.8, 2.2], [2.4, 2.8]])
+    >>> plane.shape(np.array([10.0, 20.0]))
+    array([2. , 2.3])
+    """
+
+    model: Literal["plane"] = "plane"
+    y: tuple[Real, ...] = Field(description="a list of distances to the left of the hub in m")
+    z: tuple[NonNegative, ...] = Field(description="a list of heights above the bed in m")
+    value: tuple[tuple[NonNegative, ...], ...] = Field(
+        description="a list for each z, with a speed for each y"
+    )
+
+    @model_validator(mode="after")
+    def _check_table(self) -> Self:
+        check_columns("z", self.z, self.value)
+        for row in self.value:
+            check_columns("y", self.y, row)
+        return self
+
+    def shape(self, z: Floats) -> Floats:
+        return self.at(np.zeros(np.shape(z)), z)
+
+    def at(self, y: Floats, z: Floats) -> Floats:
+        """Evaluate the table.
+
+        Parameters
+        ----------
+        y, z : ndarray
+            The points, m, in arrays of one shape.
+
+        Returns
+        -------
+        ndarray
+            The speed at each, to the table's scale.
+        """
+        corners = product(_neighbours(self.z, z), _neighbours(self.y, y))
+        table = np.array(self.value)
+        return np.sum([table[i, j] * up * across for (i, up), (j, across) in corners], axis=0)
+
+
+def _neighbours(axis: tuple[float, ...], points: Floats) -> list[tuple[Any, Floats]]:
+    """The entries on either side of each point, with their weights."""
+    order = np.argsort(axis)
+    place = np.interp(points, np.array(axis)[order], np.arange(order.size))
+    share = place % 1
+    return [(order[place.astype(int)], 1 - share), (order[np.ceil(place).astype(int)], share)]

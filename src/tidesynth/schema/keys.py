@@ -14,6 +14,7 @@ _Section = TypeVar("_Section", bound=Schema)
 _MOST_PROBLEMS = 8
 # Setting one of a pair replaces the other.
 _RIVALS = {"sigma": "intensity", "intensity": "sigma", "veer": "veer_rate", "veer_rate": "veer"}
+_LISTS_OF_TABLES = ("constraints", "events", "wakes")
 
 
 def checked(schema: type[_Section], keys: Mapping[str, Any]) -> _Section:
@@ -50,22 +51,48 @@ def apply_changes(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
     """A copy of the nested keys with each dotted key set, or removed if its value is ``None``."""
     changed = dict(keys)
     for dotted, value in changes.items():
-        *parents, last = (fold_key(part) for part in dotted.split("."))
-        table = changed
-        for parent in parents:
-            inner = _pop(table, parent)
-            if isinstance(inner, str):
-                inner = {"model": inner}
-            elif not isinstance(inner, Mapping | None):
-                raise InputError(f"{dotted}: {parent} is not a table; set {parent} as a whole")
-            table[parent] = dict(inner or {})
-            table = table[parent]
-        if _pop(table, last) is None and value is None and last not in _known_keys():
-            raise InputError(f"{dotted}: unknown key; {suggest(last, _known_keys())}")
-        if value is not None:
-            _pop(table, _RIVALS.get(last, last))
-            table[last] = value
+        _change(changed, [fold_key(part) for part in dotted.split(".")], value, dotted)
     return changed
+
+
+def _change(table: dict[str, Any], path: list[str], value: Any, dotted: str) -> None:
+    key, *rest = path
+    inner = _pop(table, key)
+    if not rest:
+        if inner is None and value is None and key not in _known_keys():
+            raise InputError(f"{dotted}: unknown key; {suggest(key, _known_keys())}")
+        if value is not None:
+            _pop(table, _RIVALS.get(key, key))
+            table[key] = value
+    elif key in _LISTS_OF_TABLES and isinstance(inner, list | tuple | None):
+        table[key] = _changed_entries(list(inner or ()), path, value, dotted)
+    elif isinstance(inner, str | Mapping | None):
+        table[key] = {"model": inner} if isinstance(inner, str) else dict(inner or {})
+        _change(table[key], rest, value, dotted)
+    else:
+        raise InputError(f"{dotted}: {key} is not a table; set {key} as a whole")
+
+
+def _changed_entries(entries: list[Any], path: list[str], value: Any, dotted: str) -> list[Any]:
+    """Entries count from 1, as in messages. The number after the last adds one."""
+    key, number, *rest = path
+    if number not in map(str, range(1, len(entries) + 1 + (value is not None))):
+        example = ".".join([key, "1", *(rest if number.isdecimal() else path[1:])])
+        raise InputError(
+            f"{dotted}: {key} is a list of {len(entries)}; name an entry by its number from 1, as "
+            f"in {example}, or set {key} as a whole"
+        )
+    index = int(number) - 1
+    if rest:
+        entry = entries[index] if index < len(entries) else {}
+        entry = given_keys(entry) if isinstance(entry, Schema) else entry
+        if not isinstance(entry, Mapping):
+            raise InputError(f"{dotted}: entry {number} is not a table; set {key} as a whole")
+        entry = dict(entry)
+        _change(entry, rest, value, dotted)
+        value = entry
+    entries[index : index + 1] = [] if value is None else [value]
+    return entries
 
 
 def _kinds_of_table(base: type[Schema] = Schema) -> Iterator[type[Schema]]:
@@ -95,13 +122,17 @@ def _explain(schema: type[Schema], detail: ErrorDetails) -> str:
     elif detail["type"] == "missing":
         problem = "has too few entries"
     else:
-        problem = _requirement(detail)
+        return f"{'.'.join(path)}: {_requirement(detail)}" if path else _requirement(detail)
+    if path and path[0] in _LISTS_OF_TABLES:
+        problem += "".join(f" (entry {n + 1})" for n in detail["loc"][1:2] if isinstance(n, int))
     return f"{'.'.join(path)}: {problem}" if path else problem
 
 
 def _requirement(detail: ErrorDetails) -> str:
     wording = {"model_type": "must be a table of keys", "tuple_type": "must be a list in [ ]"}
     text = wording.get(detail["type"]) or detail["msg"].replace("Input should", "must")
+    if detail["loc"] and detail["loc"][-1] in _LISTS_OF_TABLES and detail["type"] == "tuple_type":
+        text = f"must be tables headed [[{detail['loc'][-1]}]]"
     text = text.split(", unable to")[0].split(", got a")[0]
     text = "must be a finite number" if detail["input"] != detail["input"] else text
     entry = "".join(f"entry {part + 1} " for part in detail["loc"] if isinstance(part, int))

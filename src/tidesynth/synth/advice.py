@@ -1,14 +1,17 @@
 """Notes and warnings on the field that a valid case will give."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from tidesynth.arrays import Floats
 from tidesynth.case.advice import defaults_of, geometry_warnings
+from tidesynth.case.case import Case
 from tidesynth.case.constraint import Constraint
 from tidesynth.case.turbulence import COMPONENTS
 from tidesynth.kernels.device import Device
+from tidesynth.kernels.layouts import Lattice
 from tidesynth.models import HeightTable, TableSpectrum, TablesSpectrum
 from tidesynth.models.heights import at_heights
 from tidesynth.summary import Summary
@@ -21,6 +24,8 @@ from tidesynth.target.target import Target
 # Below this share of sigma, scaling (or the lack of it) changes loads noticeably.
 _WELL_RESOLVED = 0.85
 _SUSPECT_SIGMA_RATIO = 2.0
+# In m and m/s: what rounding can leave of zero.
+_ON_THE_BED, _STILL = 1e-6, 1e-6
 
 
 def notes_on(target: Target) -> Iterator[str]:
@@ -31,13 +36,9 @@ def notes_on(target: Target) -> Iterator[str]:
             f"{clock.steps * clock.step:g} s is delivered"
         )
     if not clock.periodic:
-        shift = grid.width / 2 / case.flow.speed
-        yield (
-            f"The record is cut from a periodic one of {clock.synthesised_steps * clock.step:g} s. "
-            f"OpenFAST starts {shift:.3g} s into it, so a run can last "
-            f"{max((clock.steps - 1) * clock.step - shift, 0):.5g} s, less the time that the flow "
-            "takes to pass anything upstream of the tower"
-        )
+        yield _run_note(case)
+    elif clock.margin:
+        yield "time.margin is not used by a periodic record"
     if case.site:
         yield f"What the case does not state is from {case.site.taken_at}"
     if case.flow.depth is None:
@@ -69,6 +70,30 @@ def notes_on(target: Target) -> Iterator[str]:
         yield _constraint_note(target, each)
 
 
+def _run_note(case: Case) -> str:
+    clock, half = case.time, case.grid.width / 2
+    period, length = (n * clock.step for n in (clock.synthesised_steps, case.record_steps))
+    longest = length - clock.step - case.lead_time
+    text = (
+        f"The record of {length:g} s is cut from a periodic one of {period:g} s. OpenFAST starts "
+        f"{case.lead_time:.3g} s into it, so "
+    )
+    if longest < clock.duration:
+        return text + (
+            f"a run can last {max(longest, 0):.5g} s, less the time that the flow takes to pass "
+            f"anything upstream of the tower. For a run of all {clock.duration:g} s, set "
+            f"time.margin = {2 * case.lead_time:.4g}"
+        )
+    reach = np.floor((longest - clock.duration) * case.flow.speed * 10 + 1e-6) / 10
+    text += (
+        f"a run can last {clock.duration:g} s for points from {reach:g} m upstream of x = 0 to "
+        f"{half:g} m downstream"
+    )
+    if length > period:
+        text += f". Its last {length - period:.4g} s repeat its start; no point sees both"
+    return text
+
+
 def _tensor_notes(target: Target) -> Iterator[str]:
     if not (tensor := target.tensor):
         return
@@ -93,6 +118,8 @@ def _constraint_note(target: Target, constraint: Constraint) -> str:
         f"The field passes through the fluctuations of {', '.join(constraint.components)} measured "
         f"at y = {constraint.y:g}, z = {constraint.z:g} m, below {top:.3g} Hz"
     )
+    if lead := target.case.lead_time:
+        text += f". OpenFAST starts {lead:.3g} s into the series, and runs on as far past its end"
     if "u" in constraint.components:
         measured, z = flow_aligned(target, constraint)[0], np.array([constraint.z])
         text += (
@@ -160,6 +187,8 @@ def warnings_on(target: Target, wanted: Floats, resolvable: Floats) -> Iterator[
     yield from case.site.warnings if case.site else ()
     yield from geometry_warnings(case)
     yield from _constraint_warnings(target)
+    for addition in effects_of(target).additions:
+        yield from addition.warnings()
     tensor, follows = case.turbulence.tensor, case.turbulence.follows_tensor
     if tensor and tensor.alpha_epsilon is not None and follows("w") and not follows("u"):
         yield (
@@ -183,18 +212,39 @@ def warnings_on(target: Target, wanted: Floats, resolvable: Floats) -> Iterator[
         )
 
 
+def with_reversal(summary: Summary, least_u: Floats, lattice: Lattice) -> Summary:
+    """Say so if u (z, y) falls below zero off the bed, where there is no mean flow to reverse."""
+    least_u = np.where(lattice.z[:, None] > _ON_THE_BED, least_u, 0.0)
+    if not (backwards := least_u < -_STILL).any():
+        return summary
+    row, column = np.unravel_index(least_u.argmin(), least_u.shape)
+    # The figures stand apart, so that a batch gives the warning once for all its seeds.
+    note = (
+        f"u falls below zero at {backwards.sum()} point(s), up to z = "
+        f"{lattice.z[backwards.any(axis=1)].max():.4g} m. It is least, {least_u.min():.3g} m/s, at "
+        f"y = {lattice.y[column]:.4g}, z = {lattice.z[row]:.4g} m"
+    )
+    warning = (
+        "The field holds reversed flow (u < 0) off the bed. A load code still carries it "
+        "downstream at flow.speed, and its blade model may not hold there; check the turbulence, "
+        "waves and events against the mean speed"
+    )
+    return replace(summary, notes=(*summary.notes, note), warnings=(*summary.warnings, warning))
+
+
 def summarise(target: Target, device: Device) -> Summary:
     case, z = target.case, target.case.grid.z
     wanted = np.array([target.sigma(name, z) for name in COMPONENTS])
     resolvable = np.sqrt([target.resolved_variance(name, z) for name in COMPONENTS])
     turbulent = (name for name, sigma in zip(COMPONENTS, wanted, strict=True) if sigma.any())
+    gain = np.sqrt(np.mean(effects_of(target).gain(case.grid.y, z) ** 2, axis=1))
     return Summary(
         case=case,
         device=device.description,
         solvers={name: generator_of(case).method(case, name) for name in turbulent},
         memory=memory_needed(case, device),
-        target_sigma=wanted,
-        resolvable_sigma=resolvable,
+        target_sigma=wanted * gain,
+        resolvable_sigma=resolvable * gain,
         defaults=tuple(defaults_of(case)),
         notes=tuple(notes_on(target)),
         warnings=tuple(warnings_on(target, wanted, resolvable)),

@@ -1,15 +1,19 @@
 """The generator, lattice and effects that a case calls for."""
 
-from typing import cast
+from collections.abc import Callable
+from typing import Any, cast
 
 from tidesynth.case.case import Case
 from tidesynth.kernels.layouts import Lattice
 from tidesynth.synth.effects.bursts import Bursts
+from tidesynth.synth.effects.events import Events
 from tidesynth.synth.effects.kinds import Effects
+from tidesynth.synth.effects.steady import UnevenMean, WakeTurbulence
 from tidesynth.synth.effects.waves import WaveOrbits
 from tidesynth.synth.generator import Generator
 from tidesynth.synth.mann.generator import Mann
 from tidesynth.synth.veers.generator import Veers
+from tidesynth.target.plane import PlaneTarget
 from tidesynth.target.target import Target
 
 
@@ -20,7 +24,14 @@ def generator_of(case: Case) -> type[Generator]:
 
 def effects_of(target: Target) -> Effects:
     case = target.case
-    kinds = [Bursts] * bool(case.turbulence.intermittency) + [WaveOrbits] * bool(case.waves)
+    called_for: dict[Callable[[Target], Any], object] = {
+        Bursts: case.turbulence.intermittency,
+        WaveOrbits: case.waves,
+        UnevenMean: case.wakes or PlaneTarget(target).is_uneven,
+        WakeTurbulence: any(wake.added_intensity != 0 for wake in case.wakes),
+        Events: case.events,
+    }
+    kinds = [kind for kind, wanted in called_for.items() if wanted]
     return Effects([kind(target) for kind in (*kinds, *(case.synthesis.effects or ()))])
 
 

@@ -19,9 +19,9 @@ _PATCH_BYTES = 8 * 16
 def memory_needed(case: Case, device: Device, copies: int = 0) -> int:
     """An estimate of the process's peak host memory in bytes, with any copies of the field."""
     lattice, size = synthesis_lattice(case), np.dtype(case.synthesis.precision).itemsize
-    rows = coefficient_rows(case.time.synthesised_steps)
+    rows = coefficient_rows(max(case.time.synthesised_steps, case.record_steps))
     store = 3 * rows * lattice.nz * lattice.ny * size
-    copy = 3 * case.time.steps * case.grid.nz * case.grid.ny * size
+    copy = 3 * case.record_steps * case.grid.nz * case.grid.ny * size
     generating = generator_of(case).working_bytes(case, lattice)
     each_thread = max(generating, _PATCH_BYTES * rows * size, 3 * Device().block_bytes)
     fields = store + copy * max(copies, case.synthesis.tower)
@@ -33,7 +33,7 @@ def memory_needed(case: Case, device: Device, copies: int = 0) -> int:
 
 def check_memory(case: Case, device: Device, copies: int = 0, allowed: int | None = None) -> int:
     """Refuse a case that would not fit. Returns the bytes that it leaves free."""
-    size = f"{case.grid.ny} x {case.grid.nz} points by {case.time.steps} steps"
+    size = f"{case.grid.ny} x {case.grid.nz} points by {case.record_steps} steps"
     other = ", or set synthesis.solver to 'auto'" if case.synthesis.solver != "auto" else ""
     return require_memory(
         memory_needed(case, device, copies),

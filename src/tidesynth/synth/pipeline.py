@@ -1,6 +1,6 @@
 """One seed's turbulence and mean flow on one device: fill, condition, scale, transform."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,18 @@ from tidesynth.synth.transform import inverse_transform
 from tidesynth.target.target import Target
 
 
+@dataclass(frozen=True, eq=False)
+class Made:
+    """On the lattice, before any additions."""
+
+    velocity: Floats
+    variance: Floats
+    """(component, z, y), along the mean flow."""
+    least_u: Floats
+    """(z, y)."""
+    repairs: list[Repair]
+
+
 class Pipeline:
     """A generator and the inverse transform, with their arrays on the device."""
 
@@ -28,10 +40,7 @@ class Pipeline:
         memory = min(memory, device.resident_bytes) if device.is_gpu else memory
         self._generator = generator_of(target.case)(target, lattice, device, memory)
 
-    def run(
-        self, seed: int, effects: Effects, progress: ProgressFn
-    ) -> tuple[Floats, Floats, list[Repair]]:
-        """The velocity on the lattice, its variance (component, z, y), and the repairs made."""
+    def run(self, seed: int, effects: Effects, progress: ProgressFn) -> Made:
         try:
             store = self._new_store()
             planes = store.reshape(3, -1, 2, *store.shape[2:])
@@ -40,8 +49,13 @@ class Pipeline:
             if self._target.case.constraints:
                 self._generator.condition(planes, seed)
             factors = [each.factor(self._lattice, seed) for each in effects.modulations]
-            variance = self._to_time(store, replace(self._transform, modulations=factors), progress)
-            return self.device.get(store)[:, : self._target.case.time.steps], variance, repairs
+            transform = replace(self._transform, modulations=factors)
+            if effects.gains:
+                gain = effects.gain(self._lattice.y, self._lattice.z)
+                transform = replace(transform, gain=self.device.put(gain, store.dtype))
+            variance, least = self._to_time(store, transform, progress)
+            velocity = self.device.get(store)[:, : transform.record_steps]
+            return Made(velocity, variance, least, repairs)
         except Exception:
             if self.device.is_gpu:
                 self._generator.forget()  # so that a retry has its memory
@@ -50,22 +64,28 @@ class Pipeline:
     def _new_store(self) -> Array:
         """On the GPU if it fits there; otherwise blocks travel to and from the host."""
         case, lattice = self._target.case, self._lattice
-        shape = (3, coefficient_rows(case.time.synthesised_steps), lattice.nz, lattice.ny)
+        steps = max(case.time.synthesised_steps, case.record_steps)
+        shape = (3, coefficient_rows(steps), lattice.nz, lattice.ny)
         dtype = np.dtype(case.synthesis.precision)
         fits = np.prod(shape) * dtype.itemsize <= self.device.resident_bytes
         fits &= not case.constraints  # conditioning is done on the host
         return (self.device.xp if fits else np).zeros(shape, dtype=dtype)
 
-    def _to_time(self, store: Array, transform: InverseTransform, progress: ProgressFn) -> Floats:
+    def _to_time(
+        self, store: Array, transform: InverseTransform, progress: ProgressFn
+    ) -> tuple[Floats, Floats]:
         if self._target.case.turbulence.scaling == "hub":
             gains = self._hub_gains(store, transform)
             transform = replace(transform, amplitude=transform.amplitude * gains)
         device = self.device
         patches, variance = transform.patches(device, store), np.empty((3, *store.shape[2:]))
-        for done, part in enumerate(device.map(partial(transform.finish, device, store), patches)):
+        least, finish = np.empty(store.shape[2:]), partial(transform.finish, device, store)
+        for done, (part, lowest) in enumerate(device.map(finish, patches)):
             variance[patches[done]] = part
+            if lowest is not None:
+                least[patches[done][1:]] = lowest
             progress(0.5 + 0.5 * (done + 1) / len(patches))
-        return variance
+        return variance, least
 
     def _hub_gains(self, store: Array, transform: InverseTransform) -> Array:
         """The factors that give the node nearest the hub its exact sigmas."""
@@ -73,7 +93,8 @@ class Pipeline:
         (rows, columns), (row, column) = grid_nodes(grid, self._lattice), grid.hub_node
         z, y = rows.start + row, columns.step * column
         node = slice(3), slice(z, z + 1), slice(y, y + 1)
-        found = self.device.get(transform.fluctuations(self.device, store, node)).std(axis=3)
+        series = self.device.get(transform.fluctuations(self.device, store, node))
+        found = series[..., : transform.steps].std(axis=3)
         wanted = np.array([self._target.sigma(name, grid.z[[row]]) for name in COMPONENTS])
         return self.device.put(wanted[..., None] / np.maximum(found, 1e-18), store.dtype)[..., None]
 

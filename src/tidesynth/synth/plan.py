@@ -5,18 +5,17 @@ from numbers import Integral
 
 import numpy as np
 
-from tidesynth.arrays import Floats
 from tidesynth.case.case import LARGEST_SEED, Case
 from tidesynth.errors import InputError, warn_caller
 from tidesynth.field import Field
 from tidesynth.kernels.device import Device
 from tidesynth.machine import select_device
-from tidesynth.summary import Repair, Summary
-from tidesynth.synth.advice import summarise
+from tidesynth.summary import Summary
+from tidesynth.synth.advice import summarise, with_reversal
 from tidesynth.synth.choice import effects_of, synthesis_lattice
 from tidesynth.synth.generator import ProgressFn
 from tidesynth.synth.memory import check_memory
-from tidesynth.synth.pipeline import Pipeline, grid_nodes
+from tidesynth.synth.pipeline import Made, Pipeline, grid_nodes
 from tidesynth.target.target import Target
 
 
@@ -46,7 +45,8 @@ class Plan:
     def sample(self, seed: int | None = None, *, progress: ProgressFn | None = None) -> Field:
         """Make the field for one seed.
 
-        This issues no warnings: look for repairs of coherence in the field's ``summary``.
+        This issues no warnings: look for repaired coherence and reversed flow in the field's
+        ``summary``.
 
         Parameters
         ----------
@@ -67,15 +67,20 @@ class Plan:
         case, lattice = self.case, self._lattice
         seed = case.seed if seed is None else _checked_seed(seed)
         attempt = partial(self._attempt, seed, progress or (lambda share: None))
-        whole, variance, repairs = self._pipeline.device.retrying(attempt)
-        if not np.isfinite(variance).all():
+        made = self._pipeline.device.retrying(attempt)
+        whole, least, threads = made.velocity, made.least_u, self._pipeline.device.threads
+        if not np.isfinite(made.variance).all():
             raise InputError("turbulence: the field is not finite; check sigma and its units")
-        self._effects.add_to(whole, seed, lattice.y, lattice.z, self._pipeline.device.threads)
+        if self._effects.additions:
+            least = self._effects.add_to(whole, seed, lattice.y, lattice.z, threads)
 
         (rows, columns), velocity, tower = grid_nodes(case.grid, lattice), whole, None
         if rows.start:
             velocity = whole[:, :, rows, columns].copy()
             tower = whole[:, :, rows.start :: -1, lattice.ny // 2].copy()
+        delivered = np.zeros(least.shape, bool)
+        delivered[rows, columns] = delivered[: rows.start, lattice.ny // 2] = True
+        summary = self.summary.realised(seed, made.variance[:, rows, columns], made.repairs)
         return Field(
             velocity=velocity,
             tower=tower,
@@ -85,12 +90,10 @@ class Plan:
             periodic=case.time.periodic,
             case=case.model_copy(update={"seed": seed}),
             seed=seed,
-            summary=self.summary.realised(seed, variance[:, rows, columns], repairs),
+            summary=with_reversal(summary, np.where(delivered, least, 0.0), lattice),
         )
 
-    def _attempt(
-        self, seed: int, progress: ProgressFn, device: Device
-    ) -> tuple[Floats, Floats, list[Repair]]:
+    def _attempt(self, seed: int, progress: ProgressFn, device: Device) -> Made:
         """A GPU that ran out of memory comes back as a device with smaller blocks."""
         pipeline = self._pipeline if device is self._pipeline.device else self._set_up(device, 0)
         made = pipeline.run(seed, self._effects, progress)

@@ -26,6 +26,7 @@ def inverse_transform(target: Target, z: Floats, device: Device) -> InverseTrans
     return InverseTransform(
         synthesised_steps=clock.synthesised_steps,
         steps=clock.steps,
+        record_steps=case.record_steps,
         amplitude=put(amplitude),
         exact_sigma=put(sigma[..., None]) if case.turbulence.scaling == "exact" else None,
         mean_speed=put(target.mean_speed(z)[:, None, None]),

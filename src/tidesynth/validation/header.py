@@ -15,6 +15,9 @@ class Header:
     name: str
     grid: Grid
     steps: int
+    """Those of the duration, over which statistics are taken."""
+    margin: int = 0
+    """The steps that follow them."""
     step: float
     periodic: bool
     speed: float
@@ -22,9 +25,13 @@ class Header:
     """The case that the field itself records."""
 
     @classmethod
-    def of(cls, name: str, field: Field) -> "Header":
+    def of(cls, name: str, field: Field, case: Case | None = None) -> "Header":
+        """A case, or the field's own, tells the margin of a record that is not periodic."""
         keys = {key: getattr(field, key) for key in ("grid", "step", "periodic", "speed", "case")}
-        return cls(name=name, steps=len(field.u), **keys)
+        cases = [each for each in (case, field.case) if each and not field.periodic]
+        known = (each.time.steps for each in cases if len(field.u) in _lengths(each, field))
+        steps = next(known, len(field.u))
+        return cls(name=name, steps=steps, margin=len(field.u) - steps, **keys)
 
     @property
     def clock(self) -> dict[str, float]:
@@ -74,6 +81,15 @@ class Header:
             )
 
 
+def _lengths(case: Case, field: Field) -> tuple[int, int]:
+    """The case's own, and what its clock gives at the field's width and speed."""
+    flow = case.flow.model_copy(update={"speed": field.speed})
+    return case.record_steps, case.model_copy(
+        update={"grid": field.grid, "flow": flow}
+    ).record_steps
+
+
 def _physics(case: Case) -> dict[str, object]:
     keys = case.to_dict()
-    return {key: keys.get(key) for key in ("flow", "turbulence", "waves", "constraints")}
+    tables = "flow", "turbulence", "waves", "constraints", "events", "wakes"
+    return {key: keys.get(key) for key in tables}

@@ -47,18 +47,19 @@ class Gauge:
     """For the mean flow's direction, where there is no case."""
 
     def measure(self, name: str, given: Field) -> Measurement:
-        header = Header.of(name, given)
+        header = Header.of(name, given, self.case)
         frame = self.site(header).target if self.site else None
         setting = Setting.of(header, self.case, self.rotor, frame)
-        bare = setting.without_additions(given, self.device.threads)
+        bare = setting.without_effects(given, self.device.threads)
         sums = setting.survey.measure(bare, given, self.device)
-        if not np.isfinite(sums["variance"]).all():
+        margin = given.velocity[:, header.steps :]
+        if not (np.isfinite(sums["variance"]).all() and np.isfinite(margin).all()):
             raise InputError(f"{name}: holds NaN or infinite velocity; generate it again")
         return Measurement(
             setting=setting,
             seed=given.seed,
             sums=sums,
-            signature=Signature.of(given),
+            signature=Signature.of(replace(bare, velocity=bare.velocity[:, : header.steps])),
             slices=Slices.of(given, setting.survey.hub_row),
         )
 

@@ -3,10 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tidesynth.analysis.rotor import Rotor
 from tidesynth.analysis.spectra import Estimator
+from tidesynth.arrays import Floats
 from tidesynth.case import case as schema
 from tidesynth.case.case import Case
+from tidesynth.case.grid import Grid
 from tidesynth.errors import InputError
 from tidesynth.field import Field
 from tidesynth.schema.keys import checked, given_keys
@@ -39,7 +43,10 @@ class Setting:
         target, rotation, notes, z = None, None, list[str](), header.grid.z
         if case:
             clock = {f"time.{key}": value for key, value in header.clock.items()}
-            target = frame = Target(case.updated(clock | {"constraints": None}))
+            clock["time.margin"] = header.margin * header.step
+            clocked = case.updated(clock | {"constraints": None, "events": None})
+            # Events that do not suit the fields' clock fail a check; they are not bad input.
+            target = frame = Target(clocked.model_copy(update={"events": case.events}))
             notes += _case_notes(header, case, target)
         if frame is None:
             notes.append(
@@ -54,21 +61,42 @@ class Setting:
             speed=header.speed,
             rotation=rotation,
             rotor=_rotor(header, case, rotor, notes),
+            projections=list(_projections(target, header.grid)) if target else [],
         )
         return cls(header=header, case=case, target=target, survey=survey, notes=notes)
 
-    def without_additions(self, field: Field, threads: int) -> Field:
+    @property
+    def is_on_own_clock(self) -> bool:
+        """Whether the steps that are measured are those of the case's duration."""
+        return self.case is not None and self.header.steps == self.case.time.steps
+
+    def without_effects(self, field: Field, threads: int) -> Field:
         """Additions that are not the case's leave a remainder, which fails the spectra."""
-        if not (self.target and (effects := effects_of(self.target)).additions):
+        effects = effects_of(self.target) if self.target else None
+        if not (effects and (effects.additions or effects.gains)):
             return field
-        if field.seed is None:
+        if field.seed is None and (seeded := [e for e in effects.additions if e.needs_seed]):
             raise InputError(
-                f"{self.header.name}: records no seed, so the case's {effects.additions[0].name()} "
+                f"{self.header.name}: records no seed, so the case's {seeded[0].name()} "
                 "cannot be taken out; use a case without them"
             )
         velocity = field.velocity.copy()
-        effects.add_to(velocity, field.seed, field.y, field.z, threads, sign=-1)
+        effects.add_to(velocity, field.seed or 0, field.y, field.z, threads, sign=-1)
+        if effects.gains:
+            mean = velocity[:, : self.header.steps].mean(axis=1, dtype=float, keepdims=True)
+            shrink = 1 / effects.gain(field.y, field.z)
+            velocity *= shrink.astype(velocity.dtype)
+            velocity += (mean * (1 - shrink)).astype(velocity.dtype)
         return replace(field, velocity=velocity)
+
+
+def _projections(target: Target, grid: Grid) -> Iterator[tuple[int, Floats]]:
+    """For each timed feature, the weights that give its series once any gain is divided out."""
+    effects = effects_of(target)
+    for feature in effects.timed_features:
+        pattern = feature.pattern(*(axis.ravel() for axis in np.meshgrid(grid.y, grid.z)))
+        pattern = pattern.reshape(grid.nz, grid.ny) / effects.gain(grid.y, grid.z)
+        yield feature.component, pattern / max(np.square(pattern).sum(), 1e-30)
 
 
 def _case_notes(header: Header, case: Case, target: Target) -> Iterator[str]:
@@ -77,7 +105,21 @@ def _case_notes(header: Header, case: Case, target: Target) -> Iterator[str]:
             "The fields' grid or clock is not the case's. The case's flow and turbulence were "
             "evaluated at the fields' own heights and frequencies"
         )
-    for each in effects_of(target).additions:
+    if header.margin:
+        yield (
+            f"Statistics are of the first {header.steps * header.step:g} s. The margin of "
+            f"{header.margin * header.step:.4g} s after that is searched only for damage and events"
+        )
+    elif header.steps == case.time.steps < case.record_steps and not header.periodic:
+        run = max((header.steps - 1) * header.step - case.lead_time, 0)
+        yield (
+            f"The record has no margin, so an OpenFAST run can last only {run:.5g} s; generate it "
+            "again for the whole duration"
+        )
+    effects = effects_of(target)
+    for gain in effects.gains:
+        yield f"The {gain.name()} was divided out before measuring, so sigmas are the ambient ones"
+    for each in effects.additions:
         yield (
             f"The case's {each.name()} were taken out before measuring, from the rotor-averaged "
             "speed too. The load proxies and the slices include them"

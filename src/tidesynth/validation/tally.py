@@ -13,6 +13,9 @@ from tidesynth.validation.checks.causes import likely_causes
 from tidesynth.validation.checks.check import Check, risk_shared_by
 from tidesynth.validation.checks.comparison import Comparison
 from tidesynth.validation.checks.each_field import KEPT, at_most, each_field_checks
+from tidesynth.validation.checks.effect_causes import effect_causes
+from tidesynth.validation.checks.events import check_events, faint_notes, searches
+from tidesynth.validation.checks.means import check_point_means
 from tidesynth.validation.checks.omitted import omitted_notes
 from tidesynth.validation.checks.site import SiteTarget, site_target
 from tidesynth.validation.findings import FieldRecord
@@ -61,6 +64,12 @@ class Tally:
         first.header.check_same_grid(header)
         if request.case is None and not listed:
             first.header.check_same_case(header, first.case)
+        projections = found.sums["projections"]
+        if projections.shape != self._totals.get("projections", projections).shape:
+            raise InputError(
+                f"{header.name}: has another length or other events than {first.header.name}; "
+                "validate them separately"
+            )
         # A repeat is judged alone like any other, but it is no new sample.
         if not (repeats := self._repeats.earlier(header.name, found.signature)):
             self._totals = {k: self._totals.get(k, 0.0) + value for k, value in found.sums.items()}
@@ -100,8 +109,12 @@ class Tally:
             alone = list(each_field_checks(source, [record.sums for record in records]))
             if setting.target:
                 checks = [check for check in case_checks(source) if check.judged.any()]
-                causes = list(likely_causes(source, checks))
-                notes += omitted_notes(source, checks + alone)
+                timed = searches(source)
+                checks += check_point_means(source, setting.is_on_own_clock)
+                checks += check_events(timed, [record.sums for record in records])
+                causes = list(effect_causes(source, checks, timed))
+                causes += likely_causes(source, checks, mean_is_explained=bool(causes))
+                notes += [*faint_notes(timed), *omitted_notes(source, checks + alone)]
             # A site's levels have errors of their own, so only a case judges those of one field.
             checks += [check for check in alone if setting.target or not check.component]
             checks += self._identity_checks(setting, causes)

@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from cases import mann, small
+from cases import GUST, WAKE, for_all, mann, small
 
 from tidesynth import generate, write_field
 
@@ -54,7 +54,9 @@ def settings_for(kind, field, folder):
     if kind == "bladed":
         return {"WindType": 7, "FilenameRoot": '"f.bladed.ipt"'}
     sheet = (folder / "f.hawc").read_text()
-    settings = {"WindType": 5} | dict(re.findall(r"^; (URef|RefHt_HAWC) +(\S+)", sheet, re.M))
+    settings = {"WindType": 5} | dict(
+        re.findall(r"^; (URef|RefHt_HAWC|XOffset) +(\S+)", sheet, re.M)
+    )
     for name, axis in zip("uvw", "xyz", strict=True):
         settings[f"FileName_{name}"] = re.search(rf"filename_{name} +(\S+)", sheet)[1]
         settings[f"n{axis}"], settings[f"d{axis}"] = re.search(
@@ -91,9 +93,52 @@ def test_a_record_that_does_not_loop_starts_half_a_width_in(inflowwind, tmp_path
     field = generate(
         small(ASYMMETRIC | {"time.periodic": False, "grid.width": 20, "name": "periodic"})
     )
-    got = drive(inflowwind, tmp_path, settings_for(kind, field, tmp_path), nodes(field), 0, 224)
-    assert np.abs(got - field.velocity[:, 16:].reshape(3, 224, -1)).max() < tolerance(kind, field)
+    got = drive(inflowwind, tmp_path, settings_for(kind, field, tmp_path), nodes(field), 0, 241)
+    expected = field.velocity[:, 16:257].reshape(3, 241, -1)
+    assert np.abs(got - expected).max() < tolerance(kind, field)
+
+
+@pytest.mark.parametrize("kind", ["bts", "wnd"])
+@pytest.mark.parametrize(("speed", "duration"), [(2.5, 60), (0.4, 20.25), (3.1, 33)])
+def test_a_record_that_does_not_loop_serves_the_whole_run(
+    inflowwind, tmp_path, kind, speed, duration
+):
+    field = generate(
+        small({"time.periodic": False, "time.duration": duration, "flow.speed": speed})
+    )
+    places, steps = [-9, 0, 8.99], round(4 * duration) + 1
+    points = [(x, 0, 15) for x in places]
+    got = drive(inflowwind, tmp_path, settings_for(kind, field, tmp_path), points, 0, steps)
+    times = np.arange(steps)[:, None] / 4 + (9 - np.array(places)) / speed
+    expected = np.interp(times, field.time, field.u[:, 2, 3], right=np.nan)
+    assert np.abs(got[0] - expected).max() < tolerance(kind, field)
+    assert any(f"a run can last {duration:g} s for" in note for note in field.summary.notes)
+
+
+def test_without_its_margin_the_run_stops_and_the_summary_says_when(inflowwind, tmp_path):
+    field = generate(small({"time.periodic": False, "time.margin": 0, "grid.width": 20}))
+    settings = settings_for("bts", field, tmp_path)
     assert any("a run can last 55.75 s" in note for note in field.summary.notes)
+    assert drive(inflowwind, tmp_path, settings, [(0, 0, 15)], 0, 224).shape == (3, 224, 1)
+    with pytest.raises(AssertionError, match="exhausted"):
+        drive(inflowwind, tmp_path, settings, [(0, 0, 15)], 0, 241)
+
+
+@pytest.mark.parametrize("kind", ["bts", "wnd", "hawc2"])
+@pytest.mark.parametrize("periodic", [True, False])
+def test_a_gust_reaches_the_hub_at_its_start(inflowwind, tmp_path, kind, periodic):
+    calm = for_all("intensity", 0) | {"grid.width": 20, "time.periodic": periodic}
+    field = generate(small(calm | {"events": [GUST]}))
+    points = [(0, 0, 15), (-5, 0, 15)]
+    got = drive(inflowwind, tmp_path, settings_for(kind, field, tmp_path), points, 0, 241)
+    phase = np.clip((np.arange(241)[:, None] / 4 + [0, 2] - 20) / 10, 0, 1)
+    assert np.abs(got[0] - 2.5 - (1 - np.cos(2 * np.pi * phase)) / 2).max() < 1e-4
+
+
+def test_bladed_gives_the_total_of_a_wake_and_a_gust(inflowwind, tmp_path):
+    field = generate(small({"events": [GUST], "wakes": [WAKE], "flow.lateral_shear": 0.01}))
+    got = drive(inflowwind, tmp_path, settings_for("bladed", field, tmp_path), nodes(field), 0, 240)
+    assert np.abs(got - field.velocity.reshape(3, 240, -1)).max() < 2 * tolerance("bladed", field)
 
 
 @pytest.mark.parametrize("kind", ["bts", "wnd", "hawc2", "bladed"])

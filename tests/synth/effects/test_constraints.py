@@ -36,8 +36,10 @@ def test_the_field_passes_through_every_point(changes):
     field = generate(small(changes | {"constraints": points}))
     # A record cut short loses Nyquist's term of the longer one, a few parts in a thousand of sigma.
     tolerance = 2e-6 if field.periodic else 2e-3
-    np.testing.assert_allclose(wobble(field.velocity[:, :, 2, 3]), wobble(first), atol=tolerance)
-    np.testing.assert_allclose(wobble(field.velocity[:, :, 3, 5]), wobble(second), atol=tolerance)
+    np.testing.assert_allclose(wobble(field.velocity[:, :240, 2, 3]), wobble(first), atol=tolerance)
+    np.testing.assert_allclose(
+        wobble(field.velocity[:, :240, 3, 5]), wobble(second), atol=tolerance
+    )
 
 
 def test_a_missing_component_stays_free_and_the_device_does_not_matter(gpu):

@@ -9,7 +9,7 @@ from typing import Any
 from tidesynth.case.case import Case
 from tidesynth.errors import InputError
 from tidesynth.io.common.toml import about, read_toml, toml_text
-from tidesynth.schema.base import fold_key
+from tidesynth.schema.base import fold_key, fold_name
 from tidesynth.schema.keys import apply_changes, dotted_keys
 
 # The column that a table's values are listed against, by the key that holds the table.
@@ -155,12 +155,14 @@ def _with_tables(
     file, column = folded.pop("file"), folded.pop("column", None)
     if not isinstance(file, str | PathLike) or not isinstance(column, str):
         raise InputError(f'{where}: write it as {{ file = "table.csv", column = "heading" }}')
-    if axis in folded or "value" in folded:
+    if folded.keys() & {axis, "y", "value"}:
         raise InputError(f"{where}: gives both a file and its own {axis} or value; keep one")
-    from tidesynth.io.measurements.tables.case_tables import read_columns
+    from tidesynth.io.measurements.tables.case_tables import read_columns, read_plane
 
     try:
         source = folder / str(file).replace("\\", "/")
+        if path[-1] == "profile" and fold_name(folded.get("model")) == "plane":
+            return folded | read_plane(source, column, depth, notes)
         table = read_columns(source, axis, column, path[-1], depth, notes)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None

@@ -34,11 +34,14 @@ def write(field: Field, path: Path, staging: Staging, device: Device) -> None:
                 planes = component[times, :, ::-1].transpose(0, 2, 1) - mean
                 file.write(planes.astype("<f4", order="C").data)
     sizes = ((steps, field.speed * field.step), (grid.ny, grid.dy), (grid.nz, grid.dz))
+    # InflowWind starts the other formats half a width in, and events are timed for that.
+    offset = 0 if field.periodic else grid.width / 2
     lines = [
         "; Velocity in m/s less the hub speed. The mean profile is in the boxes: add no shear.",
         "; InflowWind: nx, ny, nz and dx, dy, dz from box_dim; ScaleMethod 0; WindProfile 0; and",
         f"; URef            {field.speed:.9g}",
         f"; RefHt_HAWC      {grid.z_centre:.9g}",
+        *([f"; XOffset         {offset:.9g}"] if offset else []),
         ";",
         f"; hub_height      {grid.hub_height:.9g}",
         f"; periodic        {int(field.periodic)}",

@@ -12,7 +12,7 @@ from tidesynth.case.grid import Clock
 from tidesynth.case.sea_state import Intermittency
 from tidesynth.kernels.layouts import Lattice
 from tidesynth.kernels.phases import draw_shares
-from tidesynth.kernels.series import sparse_series
+from tidesynth.kernels.series import continued, sparse_series
 from tidesynth.synth.effects.kinds import Modulation
 
 _STREAM = 7
@@ -28,7 +28,8 @@ class Bursts(Modulation):
         return self.target.case.turbulence.intermittency
 
     def factor(self, lattice: Lattice, seed: int) -> Callable[[slice, slice], Floats]:
-        return _Realisation(self._asked, self.target.case.time, lattice, seed).factor
+        case = self.target.case
+        return _Realisation(self._asked, case.time, case.record_steps, lattice, seed).factor
 
     def flatness(self) -> float:
         return self._asked.flatness
@@ -48,6 +49,7 @@ class Bursts(Modulation):
 class _Realisation:
     asked: Intermittency
     clock: Clock
+    record_steps: int
     lattice: Lattice
     seed: int
 
@@ -67,7 +69,7 @@ class _Realisation:
         y, z = self.lattice.y[columns, None], self.lattice.z[rows, None, None]
         coefficients = amplitude * np.exp(1j * (phase + k.real * y + k.imag * z))
         bins, steps = np.arange(amplitude.size), self.clock.synthesised_steps
-        return sparse_series(coefficients, bins, steps, np.float32)[..., : self.clock.steps]
+        return continued(sparse_series(coefficients, bins, steps, np.float32), self.record_steps)
 
     @cached_property
     def _spread(self) -> float:
@@ -75,17 +77,18 @@ class _Realisation:
         rows, columns = (
             slice(n // 6, None, max(n // 3, 1)) for n in (self.lattice.nz, self.lattice.ny)
         )
-        sample, low, high = self._logarithm(rows, columns).astype(float), 0.0, 3.0
+        sample = self._logarithm(rows, columns)[..., : self.clock.steps].astype(float)
+        low, high = 0.0, 3.0
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            flatness = (_normalised(np.exp(middle * sample)) ** 4).mean()
+            flatness = (self._normalised(np.exp(middle * sample)) ** 4).mean()
             low, high = (middle, high) if flatness < self.asked.flatness else (low, middle)
         return low
 
     def factor(self, rows: slice, columns: slice) -> Floats:
         """(z, y, time), with a mean square of one at every point, which keeps sigma."""
-        return _normalised(np.exp(np.float32(self._spread) * self._logarithm(rows, columns)))
+        return self._normalised(np.exp(np.float32(self._spread) * self._logarithm(rows, columns)))
 
-
-def _normalised(factor: Floats) -> Floats:
-    return factor / np.sqrt((factor * factor).mean(axis=-1, keepdims=True))
+    def _normalised(self, factor: Floats) -> Floats:
+        squares = np.square(factor[..., : self.clock.steps])
+        return factor / np.sqrt(squares.mean(axis=-1, keepdims=True))

@@ -12,7 +12,7 @@ from tidesynth.arrays import Floats
 from tidesynth.case.sea_state import Waves
 from tidesynth.errors import InputError
 from tidesynth.kernels.phases import draw_shares
-from tidesynth.kernels.series import sparse_series
+from tidesynth.kernels.series import continued, sparse_series
 from tidesynth.synth.effects.kinds import Addition
 from tidesynth.target.target import Target
 
@@ -138,5 +138,5 @@ class Sea:
         case = self.target.case
         clock, precision = case.time, case.synthesis.precision
         series = sparse_series(coefficients, self.bins, clock.synthesised_steps, precision)
-        series = series[..., : clock.steps]
-        return series - series.mean(axis=-1, keepdims=True)
+        series = continued(series, case.record_steps)
+        return series - series[..., : clock.steps].mean(axis=-1, keepdims=True)

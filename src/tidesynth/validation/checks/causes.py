@@ -21,8 +21,12 @@ _RARE = 1e-4
 _OTHER_SPEED = 0.05
 
 
-def likely_causes(source: Comparison, checks: Sequence[Check]) -> Iterator[str]:
+def likely_causes(
+    source: Comparison, checks: Sequence[Check], mean_is_explained: bool = False
+) -> Iterator[str]:
     failed = {(c.quantity, c.component): c for c in checks if not c.passed}
+    if mean_is_explained:
+        failed = {key: c for key, c in failed.items() if not key[0].startswith(("mean", "shear"))}
     for quantity in ("mean", "sigma"):
         if (check := failed.get((quantity, "u"))) and replace(
             check, measured=check.measured[::-1]
@@ -89,7 +93,7 @@ def _spectrum_causes(theory: Theory, measured: Floats) -> Iterator[str]:
 
     def fit(model: Spectrum | None, stretch: float = 1.0) -> tuple[float, float]:
         """The misfit as chi-squared, and the factor on sigma."""
-        changes: dict[str, object] = {f"turbulence.{name}.spectrum": model}
+        changes: dict[str, object] = {f"turbulence.{name}.spectrum": model, "events": None}
         if part.length_scale is not None:
             changes[f"turbulence.{name}.length_scale"] = _Stretched(part.length_scale, stretch)
         elif tensor := case.turbulence.tensor:

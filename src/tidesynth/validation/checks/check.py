@@ -22,6 +22,7 @@ _AXIS_FORMS = {
     "separation": "{:.3g} m",
     "frequency": "{:.3g} Hz",
     "field": "field {:.0f}",
+    "event": "event {:.0f}",
 }
 
 

@@ -13,7 +13,7 @@ from tidesynth.validation.checks.means import room_for_one_mean
 from tidesynth.validation.checks.variances import roots
 from tidesynth.validation.measured.survey import Sums
 
-KEPT = ("mean", "variance", "roughness", "spike", "stuck", "visits", "recurrences")
+KEPT = ("mean", "variance", "roughness", "spike", "stuck", "visits", "recurrences", "projections")
 """What is kept of each field's statistics."""
 # In steps of a 16-bit file. A series smoother than this is shaped by its rounding.
 _RESOLVED_ROUGHNESS, _RESOLVED_SIGMA = 5, 200
@@ -38,6 +38,13 @@ def at_most(quantity: str, measured: Floats, limit: float = 0.0) -> Check:
     return per_field(
         quantity, measured.astype(float), (np.zeros(1), np.zeros(1), np.array([limit]))
     )
+
+
+def worst_with_factor(score: Floats | float, spread: float) -> float:
+    """The limit for a normal variable times a factor whose logarithm has variance ``spread``."""
+    # The worst mix of the two lies on a circle.
+    angle = np.linspace(0, np.pi / 2)
+    return float(np.max(score * np.cos(angle) * np.exp(score * np.sin(angle) * np.sqrt(spread))))
 
 
 def _check_levels(source: Comparison, values: Sums) -> Iterator[Check]:
@@ -79,7 +86,5 @@ def _check_defects(source: Comparison, values: Sums) -> Iterator[Check]:
         survey = statistics.survey
         samples = values["spike"].size * survey.grid.ny * survey.estimator.steps
         score = sampling.normal_score(risk_for(samples))
-        # Bursts multiply by a lognormal factor; the worst mix of the two lies on a circle.
-        angle, spread = np.linspace(0, np.pi / 2), np.log(source.theories[0].effects.flatness) / 4
-        limit = np.max(score * np.cos(angle) * np.exp(score * np.sin(angle) * np.sqrt(spread)))
-        yield at_most("spikes", worst("spike", rough), float(limit))
+        limit = worst_with_factor(score, np.log(source.theories[0].effects.flatness) / 4)
+        yield at_most("spikes", worst("spike", rough), limit)

@@ -13,6 +13,7 @@ from tidesynth.validation.checks.comparison import Comparison, checked_against
 
 # Speeds and heights in file headers have about five digits.
 _HEADER_ROUNDING = 1e-4
+POINT_MEANS = "mean at each point"
 
 
 def check_means(source: Comparison) -> Iterator[Check]:
@@ -40,6 +41,24 @@ def check_means(source: Comparison) -> Iterator[Check]:
         yield checked_against(
             "shear exponent", "", "", {}, found, (wanted, wanted - room, wanted + room)
         )
+
+
+def check_point_means(source: Comparison, on_own_clock: bool) -> Iterator[Check]:
+    """For effects with features. Over a case's duration, its turbulence has no mean at all."""
+    if not source.theories[0].effects.features:
+        return
+    misses = np.abs(point_misses(source))
+    score = sampling.normal_score(risk_for(misses.size))
+    spread = np.max([_mean_spread(source, index) for index in range(3)], axis=0)
+    room = (not on_own_clock) * score * spread + _rounding(source)
+    yield source.by_row(POINT_MEANS, "", "m/s", misses.max(axis=(0, 2)), (0 * room, 0 * room, room))
+
+
+def point_misses(source: Comparison) -> Floats:
+    """(component, z, y): the mean that is left once the effects and the profile are taken out."""
+    misses = source.statistics.means["point_mean"].copy()
+    misses[0] -= source.target.mean_speed(source.z)[:, None]
+    return misses
 
 
 def room_for_one_mean(source: Comparison, fields: int) -> Floats:

@@ -116,6 +116,20 @@ class Theory:
         if_coherent = (by_row @ np.sqrt(self.variances)) ** 2
         return if_coherent * self._between_nodes(name, self.frequency)
 
+    def projected_spectrum(self, weights: Floats, slack: float) -> Floats:
+        """At most, of a sum with weights (z, y) of any sign, if coherence is out by ``slack``."""
+        grid, amplitude = self.survey.grid, np.sqrt(self.spectrum)
+        largest = (np.abs(weights).sum(axis=1) @ amplitude) ** 2
+        if self.is_still or self.unrealisable.any():
+            return largest
+        lags, overlaps = np.arange(grid.ny)[:, None, None] * grid.dy, _overlaps(weights)
+        shares = []
+        for index in self._node_bins:
+            root = self._root(self.frequency[index], lags, grid.z[:, None], grid.z).real
+            power = amplitude[:, index] @ (overlaps * root).sum(axis=0) @ amplitude[:, index]
+            shares.append(max(power, 0) / max(largest[index], 1e-300))
+        return largest * (np.interp(np.log(self.frequency), np.log(self._nodes), shares) + slack)
+
     def coherence(self, pair: Separation) -> tuple[Floats, Floats, Floats]:
         """By band: the co-coherence, and the shapes of the pairs' sums and differences."""
         z, level, bands = self.survey.grid.z, self.band_spectrum, self.survey.bands

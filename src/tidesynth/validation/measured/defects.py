@@ -10,6 +10,8 @@ from tidesynth.kernels.measuring import shapes
 _STUCK_STEPS = 16
 # Steps that must all recur, so that rounded values do not do so by chance.
 _RECURRING_STEPS = 8
+BENDS = slice(2, 4)
+"""The shapes that are second differences, in which a short event would pass for a spike."""
 
 
 def row_defects(device: Device, velocity: Floats) -> dict[str, Floats]:

@@ -83,7 +83,8 @@ class Statistics:
 
     def condensed(self) -> "Statistics":
         """Without the arrays by frequency and by lag, which a study would hold for every case."""
-        means = {k: v for k, v in self.means.items() if k not in ("power", "autocovariance")}
+        large = "power", "autocovariance", "point_mean", "point_variance", "projections"
+        means = {k: v for k, v in self.means.items() if k not in large}
         kept = replace(self, means=means)
         vars(kept).update(
             {k: getattr(self, k) for k in ("spectrum", "length_scale", "dissipation")}

@@ -1,7 +1,7 @@
 """Statistics of one field, in a form that can be averaged over seeds."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from operator import call, or_
 
@@ -13,13 +13,13 @@ from tidesynth.analysis.rotor import Plane, Rotor
 from tidesynth.analysis.spectra import Bands, Estimator, mean_cospectrum, welch
 from tidesynth.analysis.wavelets import burst_measures, settling_time
 from tidesynth.arrays import Floats
-from tidesynth.case.grid import Grid
+from tidesynth.case.grid import OVERRUN, Grid
 from tidesynth.case.turbulence import STRESSES
 from tidesynth.field import Field
 from tidesynth.kernels.device import Device
 from tidesynth.kernels.measuring import centre, lagged_products, row_series
 from tidesynth.kernels.recycling import recycled
-from tidesynth.validation.measured.defects import defects_of, recurrences, row_defects
+from tidesynth.validation.measured.defects import BENDS, defects_of, recurrences, row_defects
 from tidesynth.validation.measured.loads import load_statistics
 
 Sums = dict[str, Floats]
@@ -59,6 +59,8 @@ class Survey:
     rotation: Floats | None
     """(row, 3, 3) from flow-aligned axes to the grid's, if they differ."""
     rotor: Rotor | None
+    projections: Sequence[tuple[int, Floats]] = ()
+    """A component and node weights (z, y) for each weighted sum whose series is kept."""
 
     @cached_property
     def bands(self) -> Bands:
@@ -102,10 +104,14 @@ class Survey:
         return {"hub": hub} | ({"rotor": self.rotor.disc_weights(self.plane)} if self.rotor else {})
 
     def measure(self, field: Field, total: Field, device: Device) -> Sums:
-        """``field`` is ``total`` without any additions. The rotor sees the total."""
-        tasks: list[Callable[[], Sums]] = [partial(self._at_hub, field, total)]
+        """``field`` is ``total`` without its effects. The rotor sees the total.
+
+        Steps beyond the estimator's count only for defects and projections.
+        """
+        cut = [replace(f, velocity=f.velocity[:, : self.estimator.steps]) for f in (field, total)]
+        tasks: list[Callable[[], Sums]] = [partial(self._at_hub, *cut)]
         if self.rotor and self.rotor.rpm:
-            tasks.append(partial(_rotor_statistics, self.rotor, total))
+            tasks.append(partial(_rotor_statistics, self.rotor, cut[1]))
         grid, kind = self.grid, np.result_type(field.velocity, np.complex64)
         whole = recycled((3, grid.nz, grid.ny, self.estimator.steps // 2 + 1), kind)
         tasks += [partial(self._row, device, field, total, whole, row) for row in range(grid.nz)]
@@ -116,6 +122,7 @@ class Survey:
         raw["vertical"] = np.array([by_column.mean(axis=0) for by_column in upward])
         sums = defects_of(raw) | self._moments(raw) | self._spectra(raw)
         sums["peak"] = np.abs(sums.pop("extremes") - [[[self.speed]], [[0]], [[0]]]).max(axis=2)
+        sums["projections"] = raw["projections"].sum(axis=1)
         return reduce(or_, others, sums)
 
     def _at_hub(self, field: Field, total: Field) -> Sums:
@@ -123,9 +130,14 @@ class Survey:
         level = hub - hub.mean() if field.periodic else detrend(hub)
         return {
             "bursts": burst_measures(level, field.step, np.random.default_rng(field.seed or 0)),
-            "recurrences": np.array(recurrences(total.velocity)),
+            "recurrences": np.array(recurrences(total.velocity[:, : self._unrepeated(field)])),
             "settling_time": np.array(settling_time(hub, field.step)),
         }
+
+    def _unrepeated(self, field: Field) -> int:
+        """A margin that no case tells of may be long enough to repeat the record's start."""
+        steps, margin = self.estimator.steps, self.grid.width / self.speed / field.step + 3
+        return steps if field.periodic else min(steps, max(16, int(OVERRUN * (steps - margin))))
 
     @cached_property
     def _lags(self) -> dict[bool, list[int]]:
@@ -146,9 +158,13 @@ class Survey:
         raw, transform = row_defects(device, series), whole[:, row]
         if field is not total:
             series = row_series(device, field.velocity, row)
+            raw["shapes"][:, BENDS] = row_defects(device, series)["shapes"][:, BENDS]
         if self.rotation is not None:
             turn = self.rotation[row].astype(series.dtype)
             series = (turn.T @ series.reshape(3, -1)).reshape(series.shape)
+        projected = [weights[row] @ series[index] for index, weights in self.projections]
+        raw["projections"] = np.reshape(projected, (-1, series.shape[2] if projected else 1))
+        series = np.ascontiguousarray(series[..., : self.estimator.steps])
         raw["moments"] = centre(device, series).swapaxes(0, 1)
         raw["stress"] = np.array([np.vecdot(series[i], series[j]) for i, j in STRESSES.values()])
         for name, weights in self.averages.items():
@@ -168,6 +184,8 @@ class Survey:
             "mean": mean.mean(axis=2),
             "column_offset": np.abs(mean - mean.mean(axis=2, keepdims=True)).max(axis=2),
             "variance": variance.mean(axis=2),
+            "point_mean": mean,
+            "point_variance": variance,
             "third": third.mean(axis=2),
             "fourth": fourth.mean(axis=2),
             "stress": raw["stress"].mean(axis=2, dtype=float) / self.estimator.steps,

@@ -110,7 +110,7 @@ def _sketch(title: str, traces: list[Trace], axis: str, unit: str, log: bool = F
         upright=axis == "z",
         log_along=axis == "frequency",
         log_values=log,
-        counted=axis == "field",
+        counted=axis in ("field", "event"),
     )
 
 

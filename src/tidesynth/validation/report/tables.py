@@ -19,6 +19,7 @@ _FAMILIES = {
     "Length": ("length",),
     "Coherence": ("lateral", "vertical"),
     "Moments": ("skewness", "kurtosis"),
+    "Events": ("event",),
     "Files": ("grid and clock", "manifest"),
 }
 _COLUMNS = [*_FAMILIES, "Each field", "Site", "Other"]
