@@ -41,7 +41,7 @@ class Runs:
 
     def warnings(self, variant: Variant) -> list[str]:
         assert variant.case is not None and variant.duty is not None
-        return self._model.warnings(variant.case, variant.duty.sea)
+        return self._model.warnings(variant.case, variant.duty.sea, variant.duty.state)
 
     def write(self, jobs: Iterable[Job]) -> int:
         """Write the runs that are missing or out of date, so that the others' outputs stand."""
