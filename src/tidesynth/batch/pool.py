@@ -204,7 +204,8 @@ class Pool:
             states = ", ".join(sorted({job.state for job in self._jobs.values()} - {""}))
             texts = [self._status_problem or states, self._refusal * bool(self._refusals)]
             text = "; ".join(filter(None, [*texts, self._death.split("\n")[0]]))
-            if text != self._said:
+            settled = all(job.state and not job.times_ended for job in self._jobs.values())
+            if text != self._said and (settled or self._status_problem):
                 self._said = text
                 _log.warning("Waiting for %d job(s) to start: %s", len(self._jobs), text)
 
