@@ -85,7 +85,10 @@ def check_effects(keys, case):
 
 
 def run_toml(code, cli):
-    """A block is a study, a whole case, or a change to the template."""
+    """A block is a file to save, a study, a whole case, or a change to the template."""
+    if named := re.match(r"# (\S+\.toml)\n", code):
+        Path(named[1]).write_text(code)
+        return
     write_the_readers_own_data(cli)
     Path("block.toml").write_text(code)
     keys = tomllib.loads(code)

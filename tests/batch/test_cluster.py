@@ -14,7 +14,7 @@ from queue_standin import COMMANDS
 from tidesynth.batch.cluster import run_on_queue
 from tidesynth.batch.queue_commands import QueueCommands
 from tidesynth.batch.queues import Resources
-from tidesynth.batch.study import load_jobs
+from tidesynth.batch.study import load_batch
 from tidesynth.batch.worker import Orders
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs bash")
@@ -163,7 +163,7 @@ def test_the_batch_goes_on_with_the_jobs_it_has(batch, queue, fates, said, tmp_p
 
 
 def outcomes_of(case_file, count):
-    jobs = load_jobs(case_file, "1-20", {"time.duration": 600})
+    jobs = load_batch(case_file, "1-20", {"time.duration": 600}).jobs
     orders = Orders(folder=case_file.parent / "out", formats=("bts",), device="cpu")
     resources = Resources(cores=1, memory_bytes=4 << 30, walltime="01:00:00")
     return run_on_queue(jobs, orders, "slurm", resources, count)

@@ -11,10 +11,12 @@ import pytest
 from cases import SMALL
 from hypothesis import given
 from hypothesis import strategies as st
+from turbines import fitting_case, values_in, write_turbine
 
 from tidesynth import InputError, open_seeds, read_field
 from tidesynth.batch.loadset.lifetime import WANTED_ERROR, lifetime
 from tidesynth.batch.study import load_batch
+from tidesynth.io.cases.case import case_text
 from tidesynth.io.measurements.tables.hours import read_hours
 
 HEAD = """
@@ -252,3 +254,48 @@ def test_the_stated_error_is_the_scatter_of_repeated_sets_and_the_advice_holds(s
     again = np.log([trial(rng, advised, 0.08, shared).equivalent_range for _ in range(400)]).std()
     assert 0.7 * WANTED_ERROR < again < 1.11 * WANTED_ERROR
     assert trial(rng, 1, 0.08, shared).relative_error is None
+
+
+def turbine_study(**keys):
+    Path("small.toml").write_text(case_text(fitting_case().updated({"synthesis.tower": None})))
+    Path("small.toml").write_text(Path("small.toml").read_text().replace("tower = false", ""))
+    model = write_turbine(Path("own"), 5)
+    return study(head=f'{HEAD}tides = ["ebb"]\nopenfast.model = "{model.as_posix()}"', **keys)
+
+
+def test_each_field_gets_a_run_which_is_kept_until_it_is_out_of_date(cli):
+    assert cli("batch", turbine_study(), "-o", "out", "--format", "zarr").exit_code == 0
+    runs = [Path("out", name) for name in table().openfast_run]
+    for run, row in zip(runs, table().itertuples(), strict=True):
+        named = {
+            key: values_in(run.parent / values_in(run)[key]) for key in ("InflowFile", "SeaStFile")
+        }
+        field = read_field(run.parent / named["InflowFile"]["FileName_BTS"])
+        assert (field.seed, float(named["SeaStFile"]["WaveHs"])) == (row.phase_seed, 1)
+        assert field.tower.shape[2] >= 3
+    assert "has no output" in cli("fatigue", "out").output
+    assert cli("fatigue", "out", "--proxies").exit_code == 0
+
+    runs[0].unlink()
+    assert "1 OpenFAST run(s)" in cli("batch", "set.toml", "-o", "out").stdout
+    said = cli("batch", turbine_study(seas=SEAS.replace("1.0", "1.5")), "-o", "out").stdout
+    assert "0 to make" in said and "4 OpenFAST run(s)" in said
+    refused = cli("batch", "set.toml", "-o", "other", "--set", "grid.width=5")
+    assert refused.exit_code == 1 and not Path("other").exists()
+
+
+def test_lifetime_loads_of_sine_waves(cli):
+    assert cli("batch", turbine_study(), "-o", "out").exit_code == 0
+    for row in table().itertuples():
+        run = Path("out", row.openfast_run)
+        time = np.arange(6, 60.001, 0.025)
+        lines = [f"{t:.3f}\t{row.speed * np.cos(np.pi * t):.6E}" for t in time]
+        run.with_suffix(".out").write_text(
+            "\n".join([*[""] * 6, "Time\tRootMyb1", "(s)\t(kN-m)", *lines, ""])
+        )
+    result = cli("fatigue", "out", "--channel", "rootmyb1", "--exponent", 4, "--json", "f.json")
+    assert result.exit_code == 0, result.output
+    (found,) = json.loads(Path("f.json").read_text())["loads"]
+    # Ranges of 2 and 4, at half a cycle a second.
+    wanted = (0.5 * (1000 * 2**4 + 500 * 4**4) / 8766) ** 0.25
+    assert (found["equivalent_range"], found["unit"]) == (pytest.approx(wanted, rel=1e-3), "kN-m")

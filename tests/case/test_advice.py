@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tidesynth import prepare
-from tidesynth.batch.study import load_jobs
+from tidesynth.batch.study import load_batch
 from tidesynth.case.advice import geometry_warnings
 
 
@@ -79,7 +79,7 @@ def test_no_example_draws_a_warning():
         job.variant
         for item in examples
         if item.suffix == ".toml"
-        for job in load_jobs(item, "1", {})
+        for job in load_batch(item, "1", {}).jobs
     }
     assert len(cases) > 100
     assert [text for variant in cases for text in geometry_warnings(variant.case)] == []

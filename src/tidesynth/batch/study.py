@@ -86,10 +86,6 @@ class Batch:
         return list(dict.fromkeys(job.variant for job in self.jobs))
 
 
-def load_jobs(path: Path, seeds: str | None, changes: Mapping[str, Any]) -> list[Job]:
-    return load_batch(path, seeds, changes).jobs
-
-
 def load_batch(
     path: Path, seeds: str | None, changes: Mapping[str, Any], folders: bool = False
 ) -> Batch:

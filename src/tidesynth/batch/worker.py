@@ -3,6 +3,7 @@
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -65,6 +66,7 @@ class Worker:
 
     orders: Orders
     _plan: tuple[str, Plan] | None = None
+    _described: tuple[str, str] | None = None
     _device: Device | None = None
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -106,18 +108,24 @@ class Worker:
     def _prepared(self, job: Job) -> tuple[Plan, Device]:
         orders, case = self.orders, job.variant.case
         assert case is not None
-        key = job.variant.name + job.variant.fingerprint
         with self._lock:
             device = self._device = self._device or select_device(orders.device, orders.threads)
-            if self._plan is None or self._plan[0] != key:
+            if self._plan is None or self._plan[0] != job.variant.fingerprint:
                 self._plan = None
                 copies = copies_needed(case, orders.formats)
                 spare = check_memory(case, device, copies, orders.memory)
-                self._plan = key, Plan(case, device, factor_memory=spare // 2)
+                plan = Plan(case, device, factor_memory=spare // 2)
+            elif (plan := self._plan[1]).case.name != case.name or plan.case.rotor != case.rotor:
+                # Such as the same flow under another sea, which the load code adds.
+                plan = copy(plan)
+                plan.case = case
+            self._plan = job.variant.fingerprint, plan
+            if self._described != (job.variant.name, job.variant.fingerprint):
                 path = Ledger(orders.folder).case_path(job.variant.name)
                 with staged(path) as staging:
                     staging.write_text(path, CASE_HEADING + case_text(case))
-            return self._plan[1], device
+                self._described = job.variant.name, job.variant.fingerprint
+            return plan, device
 
     def _write(self, job: Job, missing: list[str], ledger: Ledger) -> tuple[Field, tuple[str, ...]]:
         (plan, device), earlier = self._prepared(job), ledger.receipt(job.stem) or {"files": []}

@@ -36,20 +36,12 @@ def batch(
         str | None, option("slurm|pbs|lsf", "Start Dask workers in a queue.")
     ] = None,
     workers: Annotated[int, typer.Option(min=1, metavar="N", help="The most jobs to queue.")] = 4,
-    walltime: shared.Walltime = "01:00:00",
+    walltime: shared.Walltime = None,
     queue: shared.Queue = None,
     account: shared.Account = None,
     overwrite: shared.Overwrite = False,
-    tower: Annotated[
-        bool,
-        typer.Option(
-            "--tower",
-            help="Add points from the grid down to the bed, as OpenFAST's marine runs need.",
-        ),
-    ] = False,
-    folders: Annotated[
-        bool, typer.Option("--folders", help="Give each load case a folder of its own.")
-    ] = False,
+    tower: shared.Tower = False,
+    folders: shared.Folders = False,
     validate: Annotated[
         bool, typer.Option("--validate", help="Judge the fields as they are made.")
     ] = False,
@@ -69,6 +61,7 @@ def batch(
     from tidesynth.batch.study import load_batch, shard_of
     from tidesynth.batch.tables import FIRST_COLUMNS, NOTES
     from tidesynth.batch.worker import Orders
+    from tidesynth.cli.destination import check_not_a_file_name
     from tidesynth.io.cases.case import parse_settings
     from tidesynth.io.common.results import check_outputs, write_results
     from tidesynth.io.common.staging import check_destination
@@ -78,6 +71,7 @@ def batch(
 
     if scheduler and cluster:
         raise InputError("--scheduler and --cluster: give one or the other")
+    check_not_a_file_name(folder)
     formats = parse_formats(format_lists or ["bts"])
     changes = ({"synthesis.tower": True} if tower else {}) | parse_settings(settings or [])
     asked = load_batch(path, seeds, changes, folders)
@@ -130,6 +124,9 @@ def batch(
     if len(backlog.refused) < len(jobs):
         Ledger(folder).enrol(asked)
     if cluster and backlog.todo:
+        from tidesynth.batch.jobqueue import site_walltime
+
+        walltime = walltime or site_walltime(cluster.lower())
         resources = shared.resources(threads, memory, walltime, queue, account)
         outcomes = run_on_queue(backlog.todo, orders, cluster.lower(), resources, workers)
     elif scheduler and backlog.todo:

@@ -19,16 +19,28 @@ Memory = Annotated[
     str | None,
     option("SIZE", "For each process, such as 8G.  [default: the allocation; 4G in a queue]"),
 ]
-Walltime = Annotated[str, option("H:MM:SS", "For each job in a queue.")]
+Tower = Annotated[
+    bool,
+    typer.Option("--tower", help="Add points down to the bed, as OpenFAST's marine runs need."),
+]
+Folders = Annotated[bool, typer.Option("--folders", help="Give each load case its own folder.")]
+Walltime = Annotated[
+    str | None, option("H:MM:SS", "For each job in a queue.  [default: the site's, or an hour]")
+]
 Queue = Annotated[str | None, option("NAME", "The queue to submit to.", "--queue", "--partition")]
 Account = Annotated[str | None, option("NAME", "The account to charge.")]
 
 
 def resources(
-    threads: int | None, memory: str | None, walltime: str, queue: str | None, account: str | None
+    threads: int | None,
+    memory: str | None,
+    walltime: str | None,
+    queue: str | None,
+    account: str | None,
 ) -> "Resources":
     from tidesynth.batch.queues import Resources, parse_bytes
     from tidesynth.schema.keys import checked
 
     keys = {"cores": threads or 2, "memory_bytes": parse_bytes(memory or "4G")}
+    walltime = walltime or "01:00:00"
     return checked(Resources, keys | {"walltime": walltime, "queue": queue, "account": account})

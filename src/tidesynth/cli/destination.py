@@ -90,7 +90,7 @@ def check_not_inputs(outputs: Iterable[Path], inputs: list[Path]) -> None:
 
 
 def check_not_a_batchs(folder: Path, stem: str) -> None:
-    if (folder / "cases").is_dir():
+    if any(_is_dir(each / "cases") for each in (folder, folder.resolve().parent)):
         from tidesynth.batch.ledger import Ledger
 
         Ledger(folder).check_not_listed(stem)

@@ -24,24 +24,16 @@ def sbatch(
     device: DeviceOption = "auto",
     threads: Annotated[int | None, option("N", "Cores for each job.  [default: 2]")] = None,
     memory: shared.Memory = None,
-    walltime: shared.Walltime = "01:00:00",
+    walltime: shared.Walltime = None,
     queue: shared.Queue = None,
     account: shared.Account = None,
     overwrite: shared.Overwrite = False,
-    tower: Annotated[
-        bool,
-        typer.Option(
-            "--tower",
-            help="Add points from the grid down to the bed, as OpenFAST's marine runs need.",
-        ),
-    ] = False,
-    folders: Annotated[
-        bool, typer.Option("--folders", help="Give each load case a folder of its own.")
-    ] = False,
+    tower: shared.Tower = False,
+    folders: shared.Folders = False,
 ) -> None:
     """Write the script that runs a batch as a Slurm job array."""
     from tidesynth.batch.queues import LARGEST_ARRAY, array_script
-    from tidesynth.batch.study import load_jobs
+    from tidesynth.batch.study import load_batch
     from tidesynth.cli.destination import check_not_a_file_name
     from tidesynth.io.cases.case import parse_settings
     from tidesynth.io.common.results import check_outputs
@@ -53,7 +45,7 @@ def sbatch(
     # Mistakes should show now, not in the queue.
     select_device("cpu" if device.lower() == "gpu" else device, threads)
     check_not_a_file_name(folder)
-    count = len(load_jobs(path, seeds, parse_settings(settings or [])))
+    count = len(load_batch(path, seeds, parse_settings(settings or []), folders).jobs)
     words = [str(path.absolute()), f"--output={folder.absolute()}", f"--device={device}"]
     words += [f"--format={','.join(parse_formats(format_lists or ['bts']))}"]
     words += [f"--seeds={seeds}"] * bool(seeds) + ["--overwrite"] * overwrite

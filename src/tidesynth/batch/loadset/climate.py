@@ -13,7 +13,7 @@ from tidesynth.batch.loadset.keys import LoadCase, Sea, StudyFile
 from tidesynth.errors import InputError
 from tidesynth.io.cases.site import measured_speeds, site_at_hub
 from tidesynth.schema.base import fold_key, fold_name, suggest
-from tidesynth.schema.keys import apply_changes
+from tidesynth.schema.keys import apply_changes, dotted_keys
 from tidesynth.site.description import HOURS_A_YEAR, SiteDescription
 from tidesynth.site.occurrence import Occurrence, bin_edges, occurrence_at
 
@@ -46,9 +46,13 @@ class Climate:
         assert self.site
         found = [tide for tide in TIDES if any(f.tide == tide for f in self.site[0].classes)]
         if len(found) == 1:
-            self.remarks.append(
-                ("Warning", f"The site has only the {found[0]}, so the other tide is left out")
+            (other,) = set(TIDES) - set(found)
+            said = (
+                f"The site has only the {found[0]}, so the {other} and its hours are left out. To "
+                f'give it the {found[0]}\'s flow, add tides = ["flood", "ebb"] and '
+                f'{other}.set = {{ "site.tide" = "{found[0]}" }}'
             )
+            self.remarks.append(("Warning", said))
         return found
 
     def speeds(self, load_case: LoadCase, tide: str) -> tuple[Floats, Floats]:
@@ -68,7 +72,7 @@ class Climate:
     def _operating(self, tide: str) -> Any:
         study, turbine = self.study, self.study.turbine
         if study.speeds == "measured":
-            keys = apply_changes(self.base, {"site.tide": tide})
+            keys = apply_changes(self.base, {"site.tide": self._measured_on(tide)})
             return measured_speeds(keys, self.source.parent)
         if study.speeds:
             return study.speeds
@@ -99,6 +103,9 @@ class Climate:
 
     def _of_site(self, tide: str) -> Occurrence | None:
         return occurrence_at(self.site[0], tide, self.site[1]) if self.site else None
+
+    def _measured_on(self, tide: str) -> str:
+        return dict(dotted_keys(getattr(self.study, tide).set)).get("site.tide", tide)
 
     @cached_property
     def _table(self) -> dict[str, Occurrence]:

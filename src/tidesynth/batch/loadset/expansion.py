@@ -55,7 +55,7 @@ def _entries(
     own = dict(dotted_keys(getattr(climate.study, tide).set)) | dict(dotted_keys(load_case.set))
     stated = dict(dotted_keys(apply_changes(climate.base, own)))
     level, factor = _turbulence(climate, load_case, stated)
-    own |= level | ({"site.tide": tide} if climate.site else {})
+    own = ({"site.tide": tide} if climate.site else {}) | own | level
     columns = {"load_case": load_case.name, "tide": tide}
     common = Setting(f"{load_case.name}_{tide}", own, columns)
 
@@ -71,7 +71,10 @@ def _entries(
         raise InputError("set: flow.speed is the load case's own; give it as speeds")
     check_apart([by_speed, *axes, [sea.setting for sea in seas if not sea.passed_on]], changes)
     alike = math.prod(map(len, axes))
-    for (speed, spent), sea in product(zip(by_speed, hours, strict=True), seas):
+    # Seas come last, since cases that differ only in the load code's share their factors.
+    for (speed, spent), (yaw, *swept), sea in product(
+        zip(by_speed, hours, strict=True), product(*axes), seas
+    ):
         duty = Duty(
             load_case=load_case.name,
             tide=tide,
@@ -80,9 +83,8 @@ def _entries(
             hours=spent and float(spent * sea.share / alike),
             sea=sea.passed_on,
         )
-        for yaw, *swept in product(*axes):
-            setting = joined([common, speed, yaw, sea.setting, *swept])
-            yield Entry(setting=setting, duty=duty, sigma_factor=factor, seeds=load_case.seeds)
+        setting = joined([common, speed, yaw, sea.setting, *swept])
+        yield Entry(setting=setting, duty=duty, sigma_factor=factor, seeds=load_case.seeds)
 
 
 def _turbulence(
