@@ -76,8 +76,8 @@ def test_hours_are_a_years_and_not_the_records():
         wanted, own = (
             8766 * np.histogram(sign * u, edges)[0][0] / u.size for u in (truth, tide(hours, parts))
         )
-        # An edge falls within one of the site's bins, each of which holds about 30 hours.
-        assert each.duty.hours == pytest.approx(wanted, abs=8)
+        # An edge falls within one of the site's bins, so up to half of its 30 hours may stray.
+        assert each.duty.hours == pytest.approx(wanted, abs=15)
         worst_of_record = max(worst_of_record, abs(own - wanted))
     assert worst_of_record > 50
 
