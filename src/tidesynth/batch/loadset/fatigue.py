@@ -15,6 +15,7 @@ from tidesynth.reporting.plain import labelled, narrow_table
 from tidesynth.site.description import HOURS_A_YEAR
 
 _USUAL_EXPONENTS = (4.0, 10.0)
+_FEW_SEEDS = 6
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,13 @@ def proxy_fatigue(timed: Sequence[tuple[Row, Receipt]]) -> Fatigue:
     notes = []
     if any(row["waves"] == "in the load code" for row, _ in timed):
         notes.append("The proxies do not see the waves that the load code adds")
-    hours = sum(row["hours_per_year"] for row, _ in timed)
-    return Fatigue(hours, len(timed), list(lifetime_proxies(timed)), notes)
+    return _fatigue([row for row, _ in timed], list(lifetime_proxies(timed)), notes)
+
+
+def _fatigue(rows: list[Row], loads: list[Lifetime], notes: list[str]) -> Fatigue:
+    if 1 < len(rows) / len({row["case"] for row in rows}) < _FEW_SEEDS:
+        notes.append(f"With under {_FEW_SEEDS} seeds a case, the error and the advice are rough")
+    return Fatigue(sum(row["hours_per_year"] for row in rows), len(rows), loads, notes)
 
 
 def openfast_fatigue(
@@ -99,4 +105,4 @@ def openfast_fatigue(
                 ranges[name, exponent].append(damage_equivalent_range(series, step, exponent))
         progress(count / len(runs))
     found = [lifetime(name, units[name], m, rows, each) for (name, m), each in ranges.items()]
-    return Fatigue(sum(row["hours_per_year"] for row in rows), len(rows), found, [])
+    return _fatigue(rows, found, [])
