@@ -113,7 +113,7 @@ class Tally:
                 checks += check_point_means(source, setting.is_on_own_clock)
                 checks += check_events(timed, [record.sums for record in records])
                 causes = list(effect_causes(source, checks, timed))
-                causes += likely_causes(source, checks, mean_is_explained=bool(causes))
+                causes += likely_causes(source, checks, after_effects=bool(causes))
                 notes += [*faint_notes(timed), *omitted_notes(source, checks + alone)]
             # A site's levels have errors of their own, so only a case judges those of one field.
             checks += [check for check in alone if setting.target or not check.component]

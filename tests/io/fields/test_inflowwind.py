@@ -71,7 +71,8 @@ def nodes(field, x=0.0):
 
 def tolerance(kind, field):
     """Half a count, plus InflowWind's float32 clock and interpolation."""
-    half_count = {"bts": np.ptp(field.u) / 65400 / 2, "hawc2": 0}.get(kind, 0.25 / 1000 / 2)
+    sigma = 0.1 * field.speed
+    half_count = {"bts": np.ptp(field.u) / 65400 / 2, "hawc2": 0}.get(kind, sigma / 1000 / 2)
     return half_count + 2e-5
 
 

@@ -25,12 +25,15 @@ class Events(Addition):
         case = self.target.case
         return np.arange(case.record_steps) * case.time.step - case.lead_time
 
+    def _total(self, *kinds: str) -> Floats:
+        sizes = (each.size(self._time) for each in self.target.case.events if each.kind in kinds)
+        return sum(sizes, 0 * self._time)
+
     def velocity(self, seed: int) -> Callable[[Floats, Floats], Floats]:
         case = self.target.case
         changes = [each for each in case.events if each.kind != "direction-change"]
         sizes = np.reshape([each.size(self._time) for each in changes], (-1, self._time.size))
-        turns = (each.size(self._time) for each in case.events if each.kind == "direction-change")
-        angle = np.radians(sum(turns, 0 * self._time))
+        angle = np.radians(self._total("direction-change"))
         single = partial(np.asarray, dtype=case.synthesis.precision)
         # The change is a sum of products of a vector at each point and a series in time.
         cos, sin = np.cos(angle), np.sin(angle)
@@ -60,13 +63,17 @@ class Events(Addition):
         return "events"
 
     def features(self) -> Iterator[Feature]:
+        """Each is what the flow would lose without that event."""
+        angle = np.radians(self._total("direction-change"))
+        faster = 1 + self._total("gust", "speed-ramp") / self.target.case.flow.speed
         for number, event in enumerate(self.target.case.events, 1):
             turns, size = event.kind == "direction-change", event.size(self._time)
+            across = faster * (np.sin(angle) - np.sin(angle - np.radians(size)))
             yield Feature(
                 name=_label(number, event),
                 component=int(turns),
                 pattern=partial(self._pattern, event),
-                series=np.sin(np.radians(size)) if turns else size,
+                series=across if turns else size * np.cos(angle),
             )
 
     def notes(self) -> list[str]:

@@ -22,11 +22,17 @@ _OTHER_SPEED = 0.05
 
 
 def likely_causes(
-    source: Comparison, checks: Sequence[Check], mean_is_explained: bool = False
+    source: Comparison, checks: Sequence[Check], after_effects: bool = False
 ) -> Iterator[str]:
+    """``after_effects`` says that an effect has been blamed already."""
     failed = {(c.quantity, c.component): c for c in checks if not c.passed}
-    if mean_is_explained:
-        failed = {key: c for key, c in failed.items() if not key[0].startswith(("mean", "shear"))}
+    if after_effects:
+        # What is left of it moves the mean and bends spectra and coherence. A plain level stands.
+        for index, theory in enumerate(source.theories):
+            if ("spectrum over the grid", theory.component) in failed:
+                first = next(_spectrum_causes(theory, source.statistics.spectrum[index]), "")
+                yield from [first] * first.startswith("sigma")
+        return
     for quantity in ("mean", "sigma"):
         if (check := failed.get((quantity, "u"))) and replace(
             check, measured=check.measured[::-1]

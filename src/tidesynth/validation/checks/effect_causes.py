@@ -1,6 +1,7 @@
 """Likely causes of failed checks that lie in the effects: a feature's size, time or place."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -16,6 +17,7 @@ from tidesynth.validation.checks.means import POINT_MEANS, point_misses
 # The shares of a miss that an explanation may leave: to be the whole of it, and to be worth saying.
 _WHOLE, _MOST = 0.05, 0.35
 _NOTHING = 0.03
+_STRETCHES = [2 ** (n / 4) for n in range(-8, 9)]
 
 
 def effect_causes(
@@ -35,17 +37,21 @@ def effect_causes(
 
 def _timed_cause(search: Search, count: int) -> str:
     seeds, name = search.source.statistics.seeds, search.feature.name
-    delays, sizes = search.by_delay()
-    best, room = np.abs(sizes).argmax(), search.room(search.size, seeds, count)
-    if abs(sizes[best]) < search.room(search.size, seeds, count * sizes.size):
-        if abs(sizes[0]) < room:
+    match, room = search.best_match(), search.room(search.size, seeds, count)
+    other = max(map(search.best_match, _STRETCHES), key=lambda each: each.strength)
+    if other.strength**2 > match.strength**2 + 1:
+        match = other
+    if match.strength < 1:
+        size = 1 + search.size.taps @ np.diff(search.pooled)
+        if abs(size) < room:
             return f"the {name} is not found: it is missing, or weaker, or elsewhere"
-        best = np.intp(0)
-    size, delay, said = sizes[best], delays[best], []
-    if abs(delay * size) > search.room(search.delay, seeds, count):
-        said.append(f"comes about {abs(delay):.3g} s {'late' if delay > 0 else 'early'}")
-    if abs(size - 1) > room:
-        said.append(f"is about {size:.2g} times its size")
+        match = replace(match, size=size, delay=0.0, stretch=1.0)
+    said = [f"lasts about {match.stretch:.2g} times as long"] * (match.stretch != 1)
+    if abs(match.delay * match.size) > match.stretch * search.room(search.delay, seeds, count):
+        when = "late" if match.delay > 0 else "early"
+        said.append(f"comes about {abs(match.delay):.3g} s {when}")
+    if abs(match.size - 1) > match.stretch * room:
+        said.append(f"is about {match.size:.2g} times its size")
     return f"the {name} {' and '.join(said) or 'has another shape or timing'}"
 
 
@@ -74,7 +80,7 @@ def _mean_causes(source: Comparison, found: Sequence[Search], named: list[str]) 
         left, sizes = fit(group)
         if left < _WHOLE:
             for each, size in zip(group, sizes, strict=True):
-                if abs(size - 1) > _NOTHING / 3 and each.name not in named:
+                if abs(size - 1) > _NOTHING / 3 and (each.series is None or not named):
                     alike = ", by the record's mean" * (each.series is not None)
                     yield f"the {each.name} {_sized(size)}{alike}"
             return
@@ -83,7 +89,7 @@ def _mean_causes(source: Comparison, found: Sequence[Search], named: list[str]) 
         _, dy, dz, size, each = best
         said = [_sized(size)] * bool(abs(size - 1) > _NOTHING)
         if np.hypot(dy / grid.dy, dz / grid.dz) > _NOTHING:
-            said.append(f"lies about {dy:+.1f} m in y and {dz:+.1f} m in z from its place")
+            said.append(f"lies about {dy:+z.1f} m in y and {dz:+z.1f} m in z from its place")
         yield f"the {each.name} {' and '.join(said) or 'has another shape'}"
     elif steady:
         worst = np.abs(misses).max(axis=0).argmax()
@@ -119,7 +125,7 @@ def _gain_causes(source: Comparison) -> Iterator[str]:
     level, share = np.linalg.lstsq(basis, found.ravel())[0]
     if abs(share - level) > 0.3 * level > 0 and abs(share - 1) > abs(level - 1):
         names = " and the ".join(each.name() for each in theory.effects.gains)
-        yield f"the {names} has about {max(share, 0):.1f} times its variance where it should be"
+        yield f"the {names} has about {max(share, 0):.1f} times its variance"
 
 
 def _sized(size: float) -> str:

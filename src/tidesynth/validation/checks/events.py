@@ -37,6 +37,15 @@ class Filter:
     """The most that rounding can add."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Match:
+    size: float
+    delay: float
+    stretch: float
+    strength: float
+    """Above 1, turbulence alone would hardly give it."""
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
     """For one timed feature."""
@@ -74,12 +83,20 @@ class Search:
         score = worst_with_factor(sampling.normal_score(risk_for(uses)), spread / 4)
         return score * of.scatter / np.sqrt(1 if source.is_constrained else seeds) + of.slack
 
-    def by_delay(self) -> tuple[Floats, Floats]:
-        """Delays in s, and the size that the fields would have if it came so late."""
+    def best_match(self, stretch: float = 1.0) -> Match:
+        """At any delay, for the feature drawn out in time by ``stretch``."""
         clock, found = self.source.target.case.time, np.diff(self.pooled + self.series)
+        steps, first = np.arange(self.series.size), np.flatnonzero(np.diff(self.series))[0]
+        used = self._matched(np.interp(first + (steps - first) / stretch, steps, self.series))
         count = clock.steps if clock.periodic else 2 * found.size
-        sizes = fft.irfft(fft.rfft(found, count) * fft.rfft(self.size.taps, count).conj(), count)
-        return fft.fftfreq(count, 1 / count) * clock.step, sizes
+        sizes = fft.irfft(fft.rfft(found, count) * fft.rfft(used.taps, count).conj(), count)
+        best, seeds = np.abs(sizes).argmax(), self.source.statistics.seeds
+        return Match(
+            size=float(sizes[best]),
+            delay=float(fft.fftfreq(count, 1 / count)[best] * clock.step),
+            stretch=stretch,
+            strength=abs(sizes[best]) / self.room(used, seeds, count),
+        )
 
     @property
     def _weights(self) -> Floats:
@@ -103,7 +120,7 @@ class Search:
         # Any filter gives a true band. Dividing by the spectrum gives the narrowest.
         level = np.interp(fft.rfftfreq(count, clock.step), clock.frequency, self._variances)
         taps = fft.irfft(fft.rfft(change, count) / level, count)[: change.size]
-        taps /= taps @ change
+        taps /= max(taps @ change, 1e-300)
         response = fft.rfft(np.bincount(np.arange(taps.size) % period, taps, period))[bins]
         reach = np.abs(np.diff(taps, prepend=0, append=0)).sum()
         rounding = self.source.statistics.quantum / 2 * np.abs(self._weights).sum()
