@@ -2,6 +2,7 @@
 
 python benchmarks/false_alarms.py [RUNS]           one case a run
 python benchmarks/false_alarms.py RUNS --studies   a study of 400 fields a run
+python benchmarks/false_alarms.py RUNS --events    one case with events or wakes a run
 """
 
 import argparse
@@ -9,6 +10,7 @@ import sys
 import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import tidesynth
@@ -18,14 +20,15 @@ from tidesynth.batch.study import Job, Variant
 from tidesynth.batch.worker import Orders
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from trials import varied_case, varied_tensor_case
+from trials import varied_case, varied_load_case, varied_tensor_case
 
 STUDY_FIELDS = 400
 
 
-def case_failures(number: int) -> list[str]:
+def case_failures(number: int, events: bool = False) -> list[str]:
     warnings.simplefilter("ignore", tidesynth.InputWarning)
-    case, seeds = (varied_case if number % 3 else varied_tensor_case)(number)
+    plain = varied_case if number % 3 else varied_tensor_case
+    case, seeds = (varied_load_case if events else plain)(number)
     plan, suffix = tidesynth.prepare(case, device="cpu", threads=1), (".bts", ".wnd")[number % 2]
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(seeds):
@@ -53,9 +56,10 @@ def main() -> int:
     parser = argparse.ArgumentParser()
     parser.add_argument("runs", type=int, nargs="?", default=600)
     parser.add_argument("--studies", action="store_true")
+    parser.add_argument("--events", action="store_true")
     parser.add_argument("--processes", type=int)
     asked, failed = parser.parse_args(), 0
-    trial = study_failures if asked.studies else case_failures
+    trial = study_failures if asked.studies else partial(case_failures, events=asked.events)
     with ProcessPoolExecutor(asked.processes) as pool:
         for number, names in enumerate(pool.map(trial, range(asked.runs))):
             failed += bool(names)

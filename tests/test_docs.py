@@ -79,7 +79,7 @@ def check_effects(keys, case):
         {f"{k}.{n + 1}": None} for k in ("events", "wakes") for n in range(len(keys.get(k, [])))
     ]
     for removal in removals or [
-        {"flow.profile": case.flow.profile.model_dump() | {"y": [-1e6, 1e6]}}
+        {"flow.profile": case.flow.profile.model_dump() | {"y": [-1e6, 0, 1e6]}}
     ]:
         assert np.abs(generate(case.updated(removal)).velocity - whole).max() > 0.05
 
@@ -99,8 +99,10 @@ def run_toml(code, cli):
         changes |= {f"turbulence.{name}.intensity": None for name in "uvw"}
     elif "turbulence.u.sigma.z" in changes:
         changes = {f"turbulence.u.{key}": value for key, value in keys["turbulence"]["u"].items()}
+    elif "flow.profile.y" in changes:
+        changes = {"flow.profile": keys["flow"]["profile"]}
     case = load_case("block.toml") if "grid" in keys else load_case("case.toml", changes)
-    if keys.keys() & {"events", "wakes"} or "flow.profile.y" in changes:
+    if keys.keys() & {"events", "wakes"} or case.flow.profile.model == "plane":
         return check_effects(keys, case)
     # Exact scaling lets one short record show its sigma, but would alter a measured series.
     scaling = "ensemble" if "constraints" in keys else "exact"

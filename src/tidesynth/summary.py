@@ -115,7 +115,7 @@ class Summary:
                 "Grid",
                 f"{grid.ny} x {grid.nz} points over {grid.width:g} x {grid.height:g} m, z = "
                 f"{grid.z_bottom:g} to {grid.z_top:g} m; {self.case.flow.speed:g} m/s at the hub "
-                f"({grid.hub_height:g} m)",
+                f"({grid.hub_height:g} m){' without wakes' * bool(self.case.wakes)}",
             ),
             labelled(
                 "Record",

@@ -119,3 +119,6 @@ def test_a_site_is_compared_with_the_flow_beneath_the_effects(cli):
     for first, second in zip(*on_site, strict=True):
         assert second.measured == pytest.approx(first.measured, rel=1e-4)
     assert "mean u (site)" in validate(seeds(case), site=site).failed
+    # With no case to tell of it, a long margin is no repeated stretch.
+    slow = seeds(small({"time.periodic": False, "flow.speed": 0.5}))
+    assert "repeated stretches" not in validate(slow, site=site).failed

@@ -119,7 +119,10 @@ def _constraint_note(target: Target, constraint: Constraint) -> str:
         f"at y = {constraint.y:g}, z = {constraint.z:g} m, below {top:.3g} Hz"
     )
     if lead := target.case.lead_time:
-        text += f". OpenFAST starts {lead:.3g} s into the series, and runs on as far past its end"
+        text += f". OpenFAST starts {lead:.3g} s into the series"
+        text += ", and the margin after it is not measured" * (
+            target.case.record_steps > target.case.time.steps
+        )
     if "u" in constraint.components:
         measured, z = flow_aligned(target, constraint)[0], np.array([constraint.z])
         text += (
