@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tidesynth import prepare
 from tidesynth.batch.study import load_batch
-from tidesynth.case.advice import geometry_warnings
+from tidesynth.case.advice import case_warnings
 
 
 def table(z, value, **more):
@@ -58,14 +58,14 @@ SLIPS = [
 
 @pytest.mark.parametrize(("changes", "words"), SLIPS)
 def test_each_slip_draws_one_warning_with_a_remedy(changes, words):
-    (warning,) = geometry_warnings(small(changes))
+    (warning,) = case_warnings(small(changes))
     assert words in warning and "; " in warning
 
 
 def test_a_tensors_level_and_length_are_checked():
-    assert not list(geometry_warnings(mann(alpha_epsilon=0.01)))
-    assert "alpha_epsilon" in next(geometry_warnings(mann(alpha_epsilon=100)))
-    assert "tensor.length_scale" in next(geometry_warnings(mann(length_scale=9000)))
+    assert not list(case_warnings(mann(alpha_epsilon=0.01)))
+    assert "alpha_epsilon" in next(case_warnings(mann(alpha_epsilon=100)))
+    assert "tensor.length_scale" in next(case_warnings(mann(length_scale=9000)))
 
 
 def test_slips_reach_the_summary():
@@ -82,7 +82,7 @@ def test_no_example_draws_a_warning():
         for job in load_batch(item, "1", {}).jobs
     }
     assert len(cases) > 100
-    assert [text for variant in cases for text in geometry_warnings(variant.case)] == []
+    assert [text for variant in cases for text in case_warnings(variant.case)] == []
 
 
 @given(
@@ -107,4 +107,4 @@ def test_ordinary_flumes_rivers_and_races_draw_none(
         "flow.profile": {"model": "power", "exponent": exponent},
     }
     changes |= for_all("sigma", intensity * speed) | for_all("length_scale", length * depth)
-    assert list(geometry_warnings(small(changes | for_all("coherence", iec())))) == []
+    assert list(case_warnings(small(changes | for_all("coherence", iec())))) == []

@@ -13,9 +13,11 @@ from xarray.core import indexing
 
 from tidesynth.batch.ledger import Ledger
 from tidesynth.batch.tables import main_file
+from tidesynth.case.grid import Clock
 from tidesynth.errors import InputError
 from tidesynth.io.fields.formats import read_field
 from tidesynth.schema.base import suggest
+from tidesynth.schema.keys import checked
 
 # Finest first.
 _PREFERRED = ("zarr", "hawc2", "bts", "wnd", "bladed")
@@ -73,7 +75,11 @@ def open_seeds(folder: str | PathLike[str], case: str | None = None) -> xarray.D
         )
 
     paths = [folder / str(main_file(receipt, _PREFERRED)) for receipt in receipts]
-    read = lru_cache(maxsize=1)(lambda index: read_field(paths[index]).to_xarray())
+    kept = slice(None)
+    if len({receipt["version"] for receipt in receipts}) > 1:
+        # Up to 0.3.0, a record that does not loop had no margin.
+        kept = slice(checked(Clock, receipts[0]["resolved"]["time"]).steps)
+    read = lru_cache(maxsize=1)(lambda n: read_field(paths[n]).to_xarray().isel(time=kept))
     first = read(0)
     variables = {
         name: xarray.Variable(

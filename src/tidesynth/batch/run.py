@@ -138,7 +138,7 @@ def _probe(case: Case, device: Device) -> tuple[float, float]:
     """Seconds for each point and step: to set a case up, and to make a seed."""
     points = case.grid.ny * case.grid.nz
     steps = min(case.time.steps, max(64, math.ceil(_PROBE_POINT_STEPS / points)))
-    short, times = case.updated({"time.duration": steps * case.time.step}), []
+    short, times = case.updated({"time.duration": steps * case.time.step, "events": None}), []
     plan = Plan(short, device, factor_memory=1 << 28)
     for seed in range(2):
         start = time.perf_counter()

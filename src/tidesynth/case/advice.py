@@ -41,7 +41,7 @@ def defaults_of(case: Case) -> Iterator[str]:
         yield "no u'w' stress"
 
 
-def geometry_warnings(case: Case) -> Iterator[str]:
+def case_warnings(case: Case) -> Iterator[str]:
     yield from likely_slips(case)
     grid = case.grid
     row = (grid.hub_height - grid.z_bottom) / grid.dz

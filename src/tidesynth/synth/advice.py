@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tidesynth.arrays import Floats
-from tidesynth.case.advice import defaults_of, geometry_warnings
+from tidesynth.case.advice import case_warnings, defaults_of
 from tidesynth.case.case import Case
 from tidesynth.case.constraint import Constraint
 from tidesynth.case.turbulence import COMPONENTS
@@ -188,7 +188,7 @@ def warnings_on(target: Target, wanted: Floats, resolvable: Floats) -> Iterator[
     case = target.case
     yield from case.warnings
     yield from case.site.warnings if case.site else ()
-    yield from geometry_warnings(case)
+    yield from case_warnings(case)
     yield from _constraint_warnings(target)
     for addition in effects_of(target).additions:
         yield from addition.warnings()

@@ -157,7 +157,11 @@ def _what_is_in_the_file(field: Field) -> list[tuple[str, Any, str]]:
         return []
     waves = bool(field.case.waves)
     advice = "switch Bladed's waves OFF, or they count twice" if waves else "enter any in Bladed"
-    return [("waves_in_file", waves, advice)]
+    entries = [("waves_in_file", waves, advice)]
+    for name in ("events", "wakes"):
+        if getattr(field.case, name):
+            entries.append((f"{name}_in_file", True, "so add none in Bladed"))
+    return entries
 
 
 def sheet_values(path: Path) -> dict[str, Any]:

@@ -198,7 +198,7 @@ def disk_needed(case: Case, formats: Iterable[str]) -> int:
     for kind in (FORMATS[name] for name in formats):
         points = grid.ny * grid.nz + grid.tower_points * case.synthesis.tower * kind.holds_tower
         size = kind.value_bytes or np.dtype(case.synthesis.precision).itemsize
-        total += 3 * case.time.steps * points * size + _OVERHEAD_BYTES
+        total += 3 * case.record_steps * points * size + _OVERHEAD_BYTES
     return total
 
 
