@@ -24,7 +24,10 @@ def fingerprint_of(case: Case, own_phases: bool) -> str:
 
     Keys at their defaults are left out, so a release that adds a key changes no fingerprint.
     """
-    return _digest(_departures(case), _NOT_DECIDING, own_phases)
+    keys = _departures(case)
+    for constraint in () if case.synthesis.like_turbsim else keys.get("constraints", ()):
+        constraint.pop("reference", None)
+    return _digest(keys, _NOT_DECIDING, own_phases)
 
 
 def current_fingerprint(receipt: Mapping[str, Any]) -> str:

@@ -20,7 +20,9 @@ from tidesynth.case.turbulence import COMPONENTS
 from tidesynth.errors import InputError
 from tidesynth.field import Field
 from tidesynth.io.cases.case import case_text
+from tidesynth.io.common.inputs import is_input
 from tidesynth.io.common.staging import DiskFull, staged
+from tidesynth.io.common.text import read_text
 from tidesynth.io.fields.formats import FORMATS, caveats, copies_needed
 from tidesynth.io.fields.manifest import MANIFEST_VERSION
 from tidesynth.kernels.device import Device
@@ -122,8 +124,11 @@ class Worker:
             self._plan = job.variant.fingerprint, plan
             if self._described != (job.variant.name, job.variant.fingerprint):
                 path = Ledger(orders.folder).case_path(job.variant.name)
-                with staged(path) as staging:
-                    staging.write_text(path, CASE_HEADING + case_text(case))
+                text = CASE_HEADING + case_text(case)
+                # A batch may be run from this very file.
+                if not is_input(path) or read_text(path) != text:
+                    with staged(path) as staging:
+                        staging.write_text(path, text)
                 self._described = job.variant.name, job.variant.fingerprint
             return plan, device
 

@@ -7,6 +7,10 @@ from tidesynth.case.case import Case
 from tidesynth.case.slips import likely_slips
 from tidesynth.case.turbulence import COMPONENTS
 
+LIKE_TURBSIM = (
+    "synthesis.like_turbsim gives TurbSim's statistics, which are not the model's where the two "
+    "differ. Use it only to compare with old results"
+)
 _BOOKKEEPING = (
     "format_version",
     "name",
@@ -16,6 +20,8 @@ _BOOKKEEPING = (
     "tower",
     "stress_keeps_coherence",
 )
+# Of the spacing. Interpolating this far from a node takes under 1 % from sigma.
+_ON_A_NODE = 0.01
 # The grid's size over the rotor's: the least that passes, and what is advised.
 _TIGHT_FIT, _EASY_FIT = 1.05, 1.2
 
@@ -43,11 +49,13 @@ def defaults_of(case: Case) -> Iterator[str]:
 
 def case_warnings(case: Case) -> Iterator[str]:
     yield from likely_slips(case)
+    if case.synthesis.like_turbsim:
+        yield LIKE_TURBSIM
     grid = case.grid
     row = (grid.hub_height - grid.z_bottom) / grid.dz
-    if not -1e-6 <= row <= grid.nz - 1 + 1e-6:
+    if not -_ON_A_NODE <= row <= grid.nz - 1 + _ON_A_NODE:
         yield f"The hub, at {grid.hub_height:g} m, is outside the grid; check grid.bottom"
-    elif grid.ny % 2 == 0 or abs(row - round(row)) > 1e-6:
+    elif grid.ny % 2 == 0 or abs(row - round(row)) > _ON_A_NODE:
         yield (
             "The hub is not a node, so a load code interpolates there and sees a lower sigma; "
             "use odd grid.ny and grid.nz, with a row at grid.hub_height"

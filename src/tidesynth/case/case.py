@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from tidesynth.case.constraint import Constraint
+from tidesynth.case.constraint import MOST_CONSTRAINTS, Constraint
 from tidesynth.case.events import Event
 from tidesynth.case.flow import Flow
 from tidesynth.case.forms import PythonPart
@@ -61,10 +61,18 @@ class SiteReference(Section):
         return f"{self.file}, {self.tide}, {speed:g} m/s at {hub_height:g} m{quantile}"
 
 
+def _not_a_flag(version: Any) -> Any:
+    if isinstance(version, bool):
+        raise ValueError("give the version: 1 for TurbSim 1.06, or 5 for any later one")
+    return version
+
+
 class Synthesis(Section):
     solver: Annotated[Literal["auto", "plane", "ring", "dense"], AnyCase] = "auto"
     precision: Annotated[Literal["float32", "float64"], AnyCase] = "float32"
     tower: bool = False
+    like_turbsim: Annotated[Literal[1, 5], BeforeValidator(_not_a_flag)] | None = None
+    """The version of TurbSim whose statistics to give, faults included, in place of the case's."""
     generator: PythonPart | None = None
     effects: tuple[PythonPart, ...] | None = None
 
@@ -117,7 +125,7 @@ class Case(Section):
     flow: Flow = Field(description="a [flow] table with speed and profile")
     turbulence: Turbulence = Field(description="[turbulence.u], [turbulence.v], [turbulence.w]")
     synthesis: Synthesis = Field(default_factory=Synthesis)
-    constraints: Annotated[tuple[Constraint, ...], Field(max_length=50)] = ()
+    constraints: Annotated[tuple[Constraint, ...], Field(max_length=MOST_CONSTRAINTS)] = ()
     events: Annotated[tuple[Event, ...], Field(max_length=50)] = ()
     wakes: Annotated[tuple[Wake, ...], Field(max_length=50)] = ()
 
@@ -334,6 +342,10 @@ class Case(Section):
     def _check_solver(self) -> Self:
         if self.turbulence.tensor and self.synthesis.solver != "auto":
             raise KeyProblem("synthesis.solver", "is not for turbulence.tensor; remove it")
+        if self.turbulence.tensor and self.synthesis.like_turbsim:
+            raise KeyProblem(
+                "synthesis.like_turbsim", "TurbSim has no tensor; remove one of the two"
+            )
         return self
 
     @model_validator(mode="after")

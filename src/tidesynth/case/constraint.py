@@ -1,6 +1,6 @@
 """A measured series that a field must pass through, and bringing it onto the field's clock."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -9,6 +9,7 @@ from tidesynth.arrays import Floats
 from tidesynth.case.grid import Clock
 from tidesynth.schema.base import KeyProblem, NonNegative, Positive, Real, Schema
 
+MOST_CONSTRAINTS = 200
 _LONGEST_GAP_SECONDS = 2.0
 _MOST_MISSING = 0.05
 
@@ -47,6 +48,8 @@ class Constraint(Schema):
     )
     align: bool = False
     """Turn the series so that u lies along its own mean flow."""
+    reference: Literal[True] | None = None
+    """Under ``synthesis.like_turbsim``, the one point that the grid is coherent with."""
     u: _Series | None = None
     v: _Series | None = None
     w: _Series | None = None
@@ -88,8 +91,8 @@ class Constraint(Schema):
         return self.samples >= samples_in(clock, self.step)
 
     def velocity(self, clock: Clock) -> Floats:
-        """(component, sample) over the delivered record, with zeros for what is left out."""
-        count = samples_in(clock, self.step)
+        """(component, sample) over the record, with zeros for what is left out."""
+        count = samples_in(clock, self.step, self.samples)
         return np.array([(getattr(self, name) or (0.0,) * count)[:count] for name in "uvw"])
 
 
@@ -99,9 +102,15 @@ def flow_angles(mean: Floats) -> tuple[Floats, Floats]:
     return np.degrees(np.arctan2(v, u)), np.degrees(np.arctan2(w, np.hypot(u, v)))
 
 
-def samples_in(clock: Clock, step: float) -> int:
-    """How many samples, ``step`` seconds apart, cover the delivered record."""
-    return round(clock.steps * clock.step / step)
+def samples_in(clock: Clock, step: float, available: int = 0) -> int:
+    """How many samples, ``step`` seconds apart, cover the delivered record.
+
+    Or the whole of ``time.cut_from``, as in TurbSim, if so many are ``available``.
+    """
+    whole = round(clock.synthesised_steps * clock.step / step)
+    return (
+        whole if clock.cut_from and whole <= available else round(clock.steps * clock.step / step)
+    )
 
 
 def coefficients(velocity: Floats, step: float, clock: Clock) -> Floats:

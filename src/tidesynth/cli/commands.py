@@ -7,6 +7,7 @@ import typer
 
 from tidesynth._version import __version__
 from tidesynth.cli.terminal import bad_input_exits
+from tidesynth.io.common.inputs import inputs_guarded
 
 # Each is the function of that name in this module of the package.
 _HOMES = {
@@ -37,7 +38,7 @@ def make_app(first_word: str = "") -> typer.Typer:
     app.callback()(_options)
     for name in [first_word] if first_word in _HOMES else _HOMES:
         command = getattr(import_module(f"tidesynth.cli.{_HOMES[name]}"), name)
-        app.command()(bad_input_exits()(command))
+        app.command()(bad_input_exits()(inputs_guarded()(command)))
     return app
 
 

@@ -10,7 +10,7 @@ from tidesynth.cli.terminal import argument, option, say
 
 
 def generate(
-    case_path: Annotated[Path, argument("CASE", "A TOML case, or a TurbSim deck (.inp).")],
+    case_path: Annotated[Path, argument("CASE", "A TOML case, or a TurbSim deck.")],
     output: Annotated[
         str, option("DIR|FILE", "A folder, or a file such as inflow.bts.", "--output", "-o")
     ] = ".",
@@ -20,7 +20,7 @@ def generate(
     threads: terminal.ThreadsOption = None,
     settings: terminal.SettingsOption = None,
     tower: Annotated[
-        bool, typer.Option("--tower", help="Add points below the grid, for bts and zarr.")
+        bool, typer.Option("--tower", help="Add points below the grid, for bts, wnd and zarr.")
     ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show solver, memory and disk; write nothing.")
@@ -29,6 +29,7 @@ def generate(
     """Turn a case into inflow files named DIR/<case>_seed<N>, or into FILE."""
     from tidesynth.cli import destination
     from tidesynth.io.cases.case import load_case, parse_settings
+    from tidesynth.io.common.inputs import check_not_input
     from tidesynth.io.common.staging import check_destination
     from tidesynth.io.common.toml import about
     from tidesynth.io.fields import formats
@@ -59,13 +60,13 @@ def generate(
         return
     stem = destination.stem_of(file) if file else f"{case_path.stem}_seed{case.seed}"
     files = {name: file or folder / (stem + formats.FORMATS[name].suffix) for name in names}
-    inputs = destination.case_inputs(case_path, changes)
-    destination.check_not_inputs(files.values(), inputs)
+    for path in files.values():
+        check_not_input(path)
     destination.check_not_a_batchs(folder, stem)
     with terminal.progress_bar("Generating") as progress:
         with about(case_path):
             field = plan.sample(progress=lambda share: progress(0.9 * share))
-        paths = destination.write_files(field, files, chosen, inputs)
+        paths = destination.write_files(field, files, chosen)
     typer.echo(field.summary)
     say("Warning", *formats.caveats(field, names))
     if "bts" in names and not case.synthesis.tower:

@@ -119,6 +119,9 @@ def _explain(schema: type[Schema], detail: ErrorDetails) -> str:
     elif detail["type"] == "missing" and isinstance(detail["loc"][-1], str):
         hint = _hint(schema, path, detail["input"])
         problem = f"missing; give {hint}" if hint else "missing; add it"
+    elif detail["type"] == "too_long":
+        most, count = detail["ctx"]["max_length"], detail["ctx"].get("actual_length")
+        problem = f"has {count or 'too many'} entries; give {most} at most"
     elif detail["type"] == "missing":
         problem = "has too few entries"
     else:

@@ -54,7 +54,7 @@ def notes_on(target: Target) -> Iterator[str]:
             "spectra and coherence use that value"
         )
     if case.synthesis.tower and grid.tower_points:
-        yield f"{grid.tower_points} tower points hang from the bottom row; bts and zarr hold them"
+        yield f"{grid.tower_points} tower points hang below the grid; bts, wnd and zarr hold them"
     yield from _table_notes(target)
     yield from _tensor_notes(target)
     for addition in effects_of(target).additions:

@@ -18,6 +18,10 @@ from tidesynth.target.target import Target
 
 
 def generator_of(case: Case) -> type[Generator]:
+    if case.synthesis.like_turbsim and not case.synthesis.generator:
+        from tidesynth.synth.like_turbsim import LikeTurbSim
+
+        return LikeTurbSim
     usual = Mann if case.turbulence.tensor else Veers
     return cast(type[Generator], case.synthesis.generator or usual)
 

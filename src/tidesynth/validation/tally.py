@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from tidesynth.case.advice import LIKE_TURBSIM
 from tidesynth.case.case import Case
 from tidesynth.errors import InputError
 from tidesynth.site.result import Site
 from tidesynth.validation.checks.case import case_checks
-from tidesynth.validation.checks.causes import likely_causes
+from tidesynth.validation.checks.causes import likely_causes, turbsims_cause
 from tidesynth.validation.checks.check import Check, risk_shared_by
 from tidesynth.validation.checks.comparison import Comparison
 from tidesynth.validation.checks.each_field import KEPT, at_most, each_field_checks
@@ -113,7 +114,9 @@ class Tally:
                 checks += check_point_means(source, setting.is_on_own_clock)
                 checks += check_events(timed, [record.sums for record in records])
                 causes = list(effect_causes(source, checks, timed))
-                causes += likely_causes(source, checks, after_effects=bool(causes))
+                causes += turbsims_cause(source, checks) or likely_causes(
+                    source, checks, after_effects=bool(causes)
+                )
                 notes += [*faint_notes(timed), *omitted_notes(source, checks + alone)]
             # A site's levels have errors of their own, so only a case judges those of one field.
             checks += [check for check in alone if setting.target or not check.component]
@@ -140,6 +143,8 @@ class Tally:
         if listed and first.setting.case and not self.request.case:
             copy = listed.path.parent / "cases" / f"{listed.case_name}.toml"
             notes.append(f"The case is from the batch's manifest; {copy} is a copy")
+        if first.setting.case and first.setting.case.synthesis.like_turbsim:
+            notes.append(f"The fields are judged against the model. {LIKE_TURBSIM}")
         if self._unwritten:
             notes.append(
                 f"{self._unwritten} field(s) were measured as they were made, before they were "

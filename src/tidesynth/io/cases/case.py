@@ -1,13 +1,16 @@
 """Case files."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from tidesynth.case.case import Case
 from tidesynth.errors import InputError
+from tidesynth.io.common.text import read_text
 from tidesynth.io.common.toml import about, read_toml, toml_text
 from tidesynth.schema.base import fold_key, fold_name
 from tidesynth.schema.keys import apply_changes, dotted_keys
@@ -26,7 +29,7 @@ def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
     Parameters
     ----------
     path : str or path
-        TOML, or a TurbSim deck if the name ends in ``.inp`` or ``.in``.
+        TOML or a TurbSim deck, whatever its name ends in.
     changes : mapping, optional
         Values by dotted key, which replace the file's. ``None`` removes a key.
 
@@ -52,13 +55,28 @@ def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
 
 
 def read_case_keys(path: Path) -> dict[str, Any]:
-    """From TOML, or from a TurbSim deck if the name ends in ``.inp`` or ``.in``."""
-    if path.suffix.lower() not in (".inp", ".in"):
+    """From TOML or from a TurbSim deck."""
+    with suppress(InputError):
+        return read_toml(path)
+    if not is_deck(path):
         return read_toml(path)
     from tidesynth.io.turbsim.deck import Deck
     from tidesynth.io.turbsim.translate import deck_keys
 
     return deck_keys(Deck.read(path))
+
+
+def is_deck(path: Path) -> bool:
+    """By its content. Only a file that is neither TOML nor like a deck goes by its name."""
+    text = read_text(path)
+    with suppress(InputError):
+        return not read_toml(path)
+    from tidesynth.io.turbsim.deck import looks_like_deck
+
+    # A converted case holds its deck.
+    if re.search(r"^\[turbsim\]", text, re.MULTILINE):
+        return False
+    return looks_like_deck(text) or path.suffix.lower() in (".inp", ".in")
 
 
 def case_text(case: Case) -> str:
@@ -69,6 +87,8 @@ def case_text(case: Case) -> str:
 def case_from_keys(keys: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> Case:
     """The case in keys that were read from ``path``."""
     with about(path):
+        # Only convert reads the deck that a case came from.
+        keys = {key: value for key, value in keys.items() if fold_key(key) != "turbsim"}
         keys, notes = apply_changes(keys, changes), list[str]()
         stated = dict(dotted_keys(keys)).get("flow.depth")
         depth = stated if isinstance(stated, int | float) else None

@@ -102,7 +102,11 @@ def write_site(site: Site, path: str | PathLike[str]) -> None:
 
 def check_replaceable(path: Path) -> None:
     """A site may replace an earlier site, but not a case that has a similar name."""
-    if path.is_file() and path.stat().st_size and "[[classes]]" not in read_text(path):
+    if (
+        path.is_file()
+        and path.stat().st_size
+        and "[[classes]]" not in read_text(path, replaceable=True)
+    ):
         raise InputError(f"{path}: exists and is not a site file; choose another name")
 
 

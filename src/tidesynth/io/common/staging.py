@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tidesynth.errors import InputError
+from tidesynth.io.common.inputs import check_not_input
 from tidesynth.machine import format_bytes
 
 PARTIAL_SUFFIX = ".partial"
@@ -38,6 +39,7 @@ class Staging:
         """Where to write the file or Zarr store that will become ``final``."""
         if final.is_dir() and not _is_zarr_store(final) and any(final.iterdir()):
             raise InputError(f"{final}: is a folder in use; move it or choose another name")
+        check_not_input(final)
         final.parent.mkdir(parents=True, exist_ok=True)
         self._temporary[final] = _hidden_beside(final)
         return self._temporary[final]
@@ -50,6 +52,7 @@ class Staging:
 
     def retire(self, final: Path) -> None:
         """Remove an earlier run's file before any new one is renamed into place."""
+        check_not_input(final)
         self._retired.append(final)
 
     def commit(self) -> None:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tidesynth.errors import InputError
+from tidesynth.io.common.inputs import note_input
 from tidesynth.machine import format_bytes
 
 # Room for a case that carries measured series.
@@ -27,8 +28,13 @@ _MARKS = (
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn the system's refusal to read a file into an ``InputError``."""
+def reading(path: Path, replaceable: bool = False) -> Iterator[None]:
+    """Turn the system's refusal to read a file into an ``InputError``.
+
+    The command that is running will not write over the file, unless it is ``replaceable``.
+    """
+    if not replaceable:
+        note_input(path)
     try:
         yield
     except FileNotFoundError:
@@ -37,10 +43,10 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, replaceable: bool = False) -> str:
     """A small file's text, with ``\\n`` line ends."""
     check_size(path, LARGEST_TEXT_BYTES)
-    return "\n".join(read_lines(path, LARGEST_TEXT_BYTES)) + "\n"
+    return "\n".join(read_lines(path, LARGEST_TEXT_BYTES, replaceable)) + "\n"
 
 
 def check_size(path: Path, limit: int) -> None:
@@ -51,9 +57,11 @@ def check_size(path: Path, limit: int) -> None:
         )
 
 
-def read_lines(path: Path, longest: int = _LONGEST_LINE) -> Iterator[str]:
+def read_lines(
+    path: Path, longest: int = _LONGEST_LINE, replaceable: bool = False
+) -> Iterator[str]:
     """Lines without their ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    with reading(path):
+    with reading(path, replaceable):
         with path.open("rb") as raw:
             encoding = _encoding(raw.read(1 << 20))
         # A wrong guess at the code page can spoil only names and comments, never a number.

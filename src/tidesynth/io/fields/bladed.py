@@ -168,7 +168,7 @@ def sheet_values(path: Path) -> dict[str, Any]:
     """What the sheet beside a file says to enter, with a key for each column of the shear table."""
     sheet_path = path.with_suffix(".txt")
     try:
-        sheet = tomllib.loads(split_record(sheet_path, read_text(sheet_path))[0])
+        sheet = tomllib.loads(split_record(sheet_path, read_text(sheet_path, replaceable=True))[0])
         columns = zip(*sheet.pop("shear_table"), strict=True)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{sheet_path}: is damaged ({error}); make its field again") from None
@@ -178,7 +178,7 @@ def sheet_values(path: Path) -> dict[str, Any]:
 
 def _sheet(field: Field, path: Path, mean: _MeanFlow, per_cent: Floats) -> str:
     grid = field.grid
-    centred = math.isclose(grid.z_centre, grid.hub_height, abs_tol=1e-6)
+    centred = math.isclose(grid.z_centre, grid.hub_height, abs_tol=1e-3)
     placement = "centre it on the hub" if centred else "NOT the hub height: give this height"
     sense = "anticlockwise from above"
     entries = [
@@ -231,7 +231,7 @@ def _inflowwind_scaling(
     sigma = wnd_binary.centre_series(velocity).std(axis=1)
     if not (
         type(profile) in (PowerProfile, UniformProfile)
-        and math.isclose(grid.z_centre, grid.hub_height, abs_tol=1e-6)
+        and math.isclose(grid.z_centre, grid.hub_height, abs_tol=1e-3)
         and field.periodic
         and not mean.veer.any()
         and sigma.min() > 1e-5 * field.speed

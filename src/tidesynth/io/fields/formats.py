@@ -35,7 +35,7 @@ class Format:
 FORMATS = {
     "bts": Format(".bts", bts.write, bts.read, 2, holds_tower=True),
     "bladed": Format(".bladed.wnd", bladed.write, bladed.read, 2),
-    "wnd": Format(".wnd", wnd.write, wnd.read, 2),
+    "wnd": Format(".wnd", wnd.write, wnd.read, 2, holds_tower=True),
     "hawc2": Format(".hawc", hawc2.write, hawc2.read, 4),
     "zarr": Format(".zarr", zarr_store.write, zarr_store.read, None, holds_tower=True),
 }
@@ -173,7 +173,7 @@ def caveats(field: Field, formats: Sequence[str]) -> Iterator[str]:
     if "hawc2" in formats and not field.periodic:
         yield "Readers of hawc2 boxes always wrap, and this field jumps where it does"
     if field.tower is not None and (names := [n for n in formats if not FORMATS[n].holds_tower]):
-        yield f"Tower points are left out of {', '.join(names)}; bts and zarr hold them"
+        yield f"Tower points are left out of {', '.join(names)}; bts, wnd and zarr hold them"
 
 
 def format_of(path: Path) -> str:

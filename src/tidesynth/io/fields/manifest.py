@@ -52,7 +52,7 @@ class Manifest:
         """The names of files whose cases or seeds have been taken out of their study."""
         if not (path := folder / MANIFEST).is_file():
             return
-        with reading(path):
+        with reading(path, replaceable=True):
             text = path.read_bytes()
         try:
             keys = json.loads(text)

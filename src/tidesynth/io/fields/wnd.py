@@ -11,7 +11,7 @@ from tidesynth.errors import InputError
 from tidesynth.field import Field
 from tidesynth.io.common.staging import Staging
 from tidesynth.io.common.text import FORTRAN_NUMBER, fortran_number, read_text
-from tidesynth.io.fields import binary, wnd_binary
+from tidesynth.io.fields import binary, twr, wnd_binary
 from tidesynth.io.fields.provenance import record_line, split_record
 from tidesynth.kernels.device import Device
 
@@ -33,10 +33,25 @@ class SumFile:
 def write(field: Field, path: Path, staging: Staging, device: Device) -> None:
     zero = zero_of(field)
     per_cent = wnd_binary.scale_intensities(path, field, field.velocity, zero, device)
-    staging.write_text(path.with_suffix(".sum"), sum_text(field, per_cent))
+    if field.tower is None:
+        staging.retire(_beside(path, ".twr"))
+    else:
+        # The slow water by the bed may need larger scales than the grid.
+        column = field.tower[..., None]
+        per_cent = np.maximum(
+            per_cent, wnd_binary.scale_intensities(path, field, column, zero, device)
+        )
+        twr.write(field, _beside(path, ".twr"), per_cent, staging, device)
+    staging.write_text(_beside(path, ".sum"), sum_text(field, per_cent))
     with staging.path_for(path).open("wb") as file:
         layout = wnd_binary.IMPROVED_VON_KARMAN
         wnd_binary.write(file, layout, field, field.velocity, zero, per_cent, device)
+
+
+def _beside(path: Path, ending: str) -> Path:
+    """In the letter case that is there already, or else in lower case, as InflowWind asks."""
+    lower, upper = path.with_suffix(ending), path.with_suffix(ending.upper())
+    return upper if upper.exists() and not lower.exists() else lower
 
 
 def zero_of(field: Field) -> Any:
@@ -78,19 +93,23 @@ def read(path: Path) -> Field:
         gain = signs * wnd_binary.gains(per_cent, header.speed)
         velocity = wnd_binary.read_planes(path, file, header, gain)
     velocity[0] += header.speed
+    tower = None
+    if (tower_path := _beside(path, ".twr")).exists():
+        tower = twr.read(tower_path, header, 1.0 if summary.origin else signs)
     return Field(
+        tower=tower,
         velocity=velocity[..., ::-1] if summary.clockwise else velocity,
         grid=grid,
         step=header.step,
         speed=header.speed,
         periodic=summary.periodic,
-        **summary.origin,
+        **summary.origin or {"seed": header.seed},
     )
 
 
 def read_sum(beside: Path) -> SumFile:
     """The ``.sum`` beside a file, read in one forward pass as InflowWind reads it."""
-    path = beside.with_suffix(".SUM" if beside.suffix.isupper() else ".sum")
+    path = _beside(beside, ".sum")
     if not path.exists():
         raise InputError(
             f"{beside}: needs {path.name} beside it for its heights and signs; copy that too"

@@ -45,6 +45,7 @@ class Header:
     steps: int
     per_cent: tuple[float, ...] = (0.0, 0.0, 0.0)
     """Scale intensities; zero where the layout has none."""
+    seed: int | None = None
 
     @property
     def step(self) -> float:
@@ -105,7 +106,9 @@ def write(
     else:
         file.write(struct.pack("<2h2i", _MARKER, layout, 92, 3))
     spacing = (grid.dz, grid.dy, field.speed * field.step)
-    top_frequency, seed = 0.5 / field.step, (field.seed or 0) % 2**31
+    top_frequency, seed = 0.5 / field.step, field.seed or 0
+    # A deck's negative RandSeed1 counts down from 2^32.
+    seed = seed - 2**32 if 2**31 <= seed < 2**32 else seed % 2**31
     numbers = (velocity.shape[1] // 2, field.speed, 0, 0, 0, top_frequency, seed, grid.nz, grid.ny)
     file.write(struct.pack(_CORE, *spacing, *numbers))
     file.write(bytes(_LENGTH_SCALES + _PADDING[layout][1]))
@@ -127,12 +130,22 @@ def read_header(path: Path, file: IO[bytes]) -> Header:
         raise InputError(f"{path}: does not hold u, v and w; write it with three components")
     before, after = _PADDING[layout]
     per_cent = binary.unpack(path, file, "<12x3f") if before else (0.0, 0.0, 0.0)
-    dz, dy, dx, half, speed, *_, nz, ny = binary.unpack(path, file, _CORE)
+    dz, dy, dx, half, speed, *_, seed, nz, ny = binary.unpack(path, file, _CORE)
     binary.unpack(path, file, f"{_LENGTH_SCALES + after}x")
     dz, dy, dx, speed = map(binary.as_written, (dz, dy, dx, speed))
     steps = _count_steps(path, file, half, nz, ny)
     binary.require_positive(path, dx=dx, speed=speed)
-    return Header(ny=ny, nz=nz, dy=dy, dz=dz, dx=dx, speed=speed, steps=steps, per_cent=per_cent)
+    return Header(
+        ny=ny,
+        nz=nz,
+        dy=dy,
+        dz=dz,
+        dx=dx,
+        speed=speed,
+        steps=steps,
+        per_cent=per_cent,
+        seed=seed % 2**32 or None,
+    )
 
 
 def _read_oldest_header(path: Path, file: IO[bytes]) -> Header:

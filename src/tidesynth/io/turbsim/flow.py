@@ -1,6 +1,7 @@
 """A deck's grid, clock and mean flow, as TurbSim means them."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from tidesynth.schema.keys import checked
 IEC_MODELS, WATER_MODELS = ("IECKAI", "IECVKM"), ("TIDAL", "RIVER")
 _MODELS = (*IEC_MODELS, "USRVKM", "USRINP", *WATER_MODELS, "TIMESR", "NONE")
 _WIND_MODELS = ("API", "SMOOTH", "NWTCUP", "GP_LLJ", "WF_UPW", "WF_07D", "WF_14D")
+_CLASS_SPEEDS = {"1": 50.0, "2": 42.5, "3": 37.5}
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23)
 _LOWEST_ROW = 1e-4
 _MOST_STEPS = 10**8
@@ -47,9 +49,19 @@ class DeckFlow:
             kind = wind if model in _WIND_MODELS else "is not known"
             raise self.deck.problem("TurbModel", f"{model} {kind}; use one of {', '.join(_MODELS)}")
         if self.deck.flag("WrACT"):
-            why = "coherent events belong to the wind models, and are not made; set it to False"
-            raise self.deck.problem("WrACT", why)
+            self.warnings.append(f"WrACT does nothing with {model}, as in TurbSim")
         return model
+
+    @cached_property
+    def wind_type(self) -> tuple[str, float]:
+        """NTM, ETM, EWM1 or EWM50, and the reference speed of the turbine's class."""
+        if self.model not in IEC_MODELS:
+            return "NTM", math.nan
+        found = re.fullmatch(r"([123]?)(NTM|ETM|EWM1|EWM50)", self.deck.word("IEC_WindType"))
+        if not found or not (found[1] or found[2] == "NTM"):
+            why = "use NTM, xETM, xEWM1 or xEWM50, where x is the turbine's class: 1, 2 or 3"
+            raise self.deck.problem("IEC_WindType", why)
+        return found[2], _CLASS_SPEEDS.get(found[1], math.nan)
 
     @cached_property
     def grid(self) -> Grid:
@@ -92,14 +104,30 @@ class DeckFlow:
         periodic, usable = deck.word("UsableTime") == "ALL", 0
         if not periodic:
             usable = steps(deck.number("UsableTime", above=0) + self.grid.width / self.hub_speed)
-        whole = 2 * _next_smooth(math.ceil(max(asked, usable) / 2))
+        # TurbSim 1's transform needs a multiple of four.
+        part = 4 if deck.version == 1 else 2
+        whole = part * _smooth(math.ceil(max(asked, usable) / part), 1)
+        if self.model == "TIMESR":
+            whole = self._measured_steps(max(asked, usable), whole, step)
+            usable = min(usable, whole)
         if periodic and whole != asked:
+            change = "lengthened" if whole > asked else "shortened"
             self.warnings.append(
-                f"AnalysisTime is lengthened to {whole * step:g} s ({whole} steps), as in TurbSim"
+                f"AnalysisTime is {change} to {whole * step:g} s ({whole} steps), as in TurbSim"
             )
         duration = float(f"{(usable or whole) * step:.12g}")
         keys = {"duration": duration, "step": step, "periodic": periodic}
         return keys if periodic else keys | {"cut_from": float(f"{whole * step:.12g}")}
+
+    def _measured_steps(self, asked: int, rounded_up: int, step: float) -> int:
+        """TurbSim rounds down to fit a series. One with plenty to spare needs no such cut."""
+        series = self.series
+        there = math.floor(series.velocity.shape[2] * series.step / step * (1 + 1e-6))
+        rounded_down, most = (2 * _smooth(max(n // 2, 1), -1) for n in (asked + 1, there))
+        if most > rounded_down and there >= rounded_up:
+            return rounded_up
+        # Too short a series is refused later, with both lengths.
+        return min(rounded_down, most) if there >= asked - 1 else rounded_down
 
     @cached_property
     def series(self) -> TimeSeries:
@@ -113,11 +141,16 @@ class DeckFlow:
 
     @cached_property
     def user_profiles(self) -> tuple[Floats, Floats]:
-        return read_profiles(self.deck.file("ProfileFile"), self.model == "USRVKM")
+        return read_profiles(self.deck, self.model == "USRVKM")
 
     @cached_property
     def profile_kind(self) -> str:
-        deck, kind = self.deck, self.deck.word("WindProfileType")
+        deck, kind = self.deck, self.deck.word("WindProfileType") or "DEFAULT"
+        if self.wind_type[0].startswith("EWM"):
+            return "PL"
+        if (self.model, kind, deck.version) == ("RIVER", "H2L", 1):
+            self.warnings.append("RIVER takes the H2L profile as in pyTurbSim; TurbSim refuses it")
+            return kind
         if self.model == "TIDAL" and kind not in ("H2L", "DEFAULT"):
             self.warnings.append(
                 f"TIDAL uses the H2L profile, not {kind}, as in TurbSim; convert the deck to "
@@ -142,6 +175,15 @@ class DeckFlow:
     @cached_property
     def reference(self) -> tuple[float, float]:
         """RefHt and URef."""
+        kind, of_class = self.wind_type
+        if kind.startswith("EWM"):
+            speed = of_class * (0.8 if kind == "EWM1" else 1.0)
+            self.warnings.append(
+                f"{kind} is a storm wind: the hub speed is {speed:g} m/s, and URef is not used"
+            )
+            return self.grid.hub_height, speed
+        if self.profile_kind == "USR" and (self.deck.version == 1 or self.deck.is_default("URef")):
+            return self.grid.hub_height, self.hub_speed
         if self.model == "TIMESR" and self.deck.is_default("URef"):
             height, speed = self.measured_means[:2, self.series.reference]
             self.assumed.append(f"URef = {speed:.4g} at {height:g} m")
@@ -179,11 +221,13 @@ class DeckFlow:
         usual = 0.143 if self.model in ("TIMESR", "RIVER") else 0.2
         if self.model in IEC_MODELS and self.deck.word("IECstandard")[:1] == "3":
             usual = 0.14
+        if self.wind_type[0].startswith("EWM"):
+            usual = 0.11
         if self.deck.is_default("PLExp") and usual == 0.2:
             self.warnings.append("PLExp defaults to the wind standard's 0.2; give the site's")
         exponent = self.number("PLExp", usual)
-        if not 0 <= exponent <= 1:
-            raise self.deck.problem("PLExp", "must be from 0 to 1")
+        if not -1 <= exponent <= 1:
+            raise self.deck.problem("PLExp", "must be from -1 to 1; a 1/7 law is 0.143")
         return exponent
 
     @cached_property
@@ -197,7 +241,11 @@ class DeckFlow:
         height, speed = self.reference
         if kind == "PL":
             at_hub = speed * (hub / height) ** self.exponent
-            return {"model": "power", "exponent": self.exponent}, at_hub
+            if self.exponent >= 0:
+                return {"model": "power", "exponent": self.exponent}, at_hub
+            # Such a law has no end at the bed, so it is tabulated.
+            speeds = speed * (self.heights / height) ** self.exponent
+            return {"model": "table", **table(self.heights, speeds)}, at_hub
         if kind == "IEC":
             at_hub = speed * float(self._iec_shape(np.array(hub), height))
             speeds = at_hub * self._iec_shape(self.heights, hub)
@@ -253,13 +301,13 @@ def by_height(z: Floats, values: Floats) -> tuple[Floats, Floats]:
     return heights, np.array([values[z == height].mean(axis=0) for height in heights])
 
 
-def _next_smooth(least: int) -> int:
-    """The first number from ``least`` with no prime factor above 23."""
+def _smooth(number: int, step: int) -> int:
+    """The first from ``number``, going up or down, with no prime factor above 23."""
     while True:
-        rest = least
+        rest = number
         for prime in _PRIMES:
             while rest % prime == 0:
                 rest //= prime
         if rest == 1:
-            return least
-        least += 1
+            return number
+        number += step

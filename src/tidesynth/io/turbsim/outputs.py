@@ -1,6 +1,5 @@
 """The files that a deck asks for, under TurbSim's names."""
 
-import struct
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +7,14 @@ import numpy as np
 from tidesynth._version import __version__
 from tidesynth.analysis.shear import shear_exponent
 from tidesynth.arrays import Floats
+from tidesynth.case.case import Case
 from tidesynth.field import Field
+from tidesynth.io.common.inputs import is_input
 from tidesynth.io.common.staging import Staging, staged
 from tidesynth.io.fields import wnd, wnd_binary
 from tidesynth.io.fields.formats import FORMATS
 from tidesynth.io.turbsim.deck import Deck
 from tidesynth.kernels.device import Device
-from tidesynth.kernels.quantise import quantise
 from tidesynth.target.target import Target
 
 _FORMAT_FLAGS = {"WrADFF": "bts", "WrBLFF": "wnd", "WrHAWCFF": "hawc2"}
@@ -35,39 +35,48 @@ def check_outputs_asked(deck: Deck) -> None:
         raise deck.problem("WrADFF", why)
 
 
-def write_outputs(deck: Deck, field: Field, device: Device) -> list[Path]:
-    named, formats = deck.path.with_suffix, formats_asked(deck)
-    with staged(named("")) as staging:
-        for name in formats:
-            FORMATS[name].write(field, named(FORMATS[name].suffix), staging, device)
-        if "wnd" not in formats:
-            per_cent = _scales(field, named(""), device)
-            staging.write_text(named(".sum"), wnd.sum_text(field, per_cent))
-        elif field.tower is not None:
-            _write_tower(field, named(".twr"), staging, device)
-        for flag, (suffix, write) in _OTHERS.items():
-            if deck.flag(flag):
-                write(field, named(suffix), staging)
+def output_paths(deck: Deck) -> dict[str, Path]:
+    """By format or flag. A hub file takes another name if TurbSim's would be that of an input."""
+    named = deck.path.with_suffix
+    paths = {name: named(FORMATS[name].suffix) for name in formats_asked(deck)}
+    for flag, (suffix, _) in _OTHERS.items():
+        if deck.flag(flag):
+            taken = is_input(named(suffix))
+            paths[flag] = (
+                deck.path.with_name(f"{deck.path.stem}_out{suffix}") if taken else named(suffix)
+            )
+    return paths | {"sum": named(".sum")}
+
+
+def renamings(deck: Deck) -> list[str]:
+    return [
+        f"{flag} would replace the input {deck.path.stem}{path.suffix}, as in TurbSim, so it "
+        f"is written to {path.name}"
+        for flag, path in output_paths(deck).items()
+        if path.stem != deck.path.stem
+    ]
+
+
+def whole_record(case: Case) -> Case:
+    """The periodic record that the case's is cut from. The seed gives it the same turbulence."""
+    duration = case.time.synthesised_steps * case.time.step
+    return case.updated({"time": {"duration": duration, "step": case.time.step}})
+
+
+def write_outputs(deck: Deck, field: Field, whole: Field, device: Device) -> list[Path]:
+    """HAWC2's boxes must loop, so they hold the ``whole`` record."""
+    paths = output_paths(deck)
+    with staged(deck.path.with_suffix("")) as staging:
+        for name, path in paths.items():
+            if name in FORMATS:
+                FORMATS[name].write(whole if name == "hawc2" else field, path, staging, device)
+            elif name in _OTHERS:
+                _OTHERS[name][1](field, path, staging)
+            elif "wnd" not in paths:
+                zero = wnd.zero_of(field)
+                per_cent = wnd_binary.scale_intensities(path, field, field.velocity, zero, device)
+                staging.write_text(path, wnd.sum_text(field, per_cent))
     return staging.paths
-
-
-def _scales(field: Field, path: Path, device: Device) -> Floats:
-    return wnd_binary.scale_intensities(path, field, field.velocity, wnd.zero_of(field), device)
-
-
-def _write_tower(field: Field, path: Path, staging: Staging, device: Device) -> None:
-    """v is not negated as TurbSim's is, because InflowWind does not undo that in this file."""
-    assert field.tower is not None
-    per_cent, (_, steps, count) = _scales(field, path, device), field.tower.shape
-    gain, zero = wnd_binary.gains(per_cent, field.speed), wnd.zero_of(field)[:, 0]
-    # The scales must be the .wnd's, and the slow water by the bed can exceed them.
-    limit = (32767 / gain)[:, None, None]
-    tower = np.clip(field.tower, zero[:, None] - limit, zero[:, None] + limit)
-    spacing = (field.grid.dz, field.speed * field.step, field.grid.z_bottom)
-    with staging.path_for(path).open("wb") as file:
-        file.write(struct.pack("<3f2i4f", *spacing, steps, count, field.speed, *per_cent))
-        for counts in quantise(device, tower, zero, gain):
-            file.write(counts.data)
 
 
 def _hub(field: Field) -> tuple[Floats, Floats]:

@@ -55,21 +55,22 @@ class DeckTurbulence:
         builders |= {"USRVKM": self._user_von_karman, "USRINP": self._user_spectra}
         parts = self._measured() if model == "TIMESR" else builders[model]()
         coherences = [self._coherence(index) for index in range(3)]
-        if model in ("USRVKM", *WATER_MODELS, "TIMESR") and any(c != "none" for c in coherences):
-            self.flow.warnings.append(
-                "Where the spectrum varies with height, TurbSim's sigma leans towards the bottom "
-                "row's (by 14 to 20 % in typical decks). Here it is the model's, so the two differ"
-            )
         if any(deck.is_default(f"SCMod{n}") and coherences[n - 1] == "none" for n in (2, 3)):
             self.flow.warnings.append(
-                "By default v and w have no coherence, which no real flow lacks; see SCMod2 and "
-                "SCMod3"
+                "By default v and w have no coherence, which no real flow lacks; "
+                + ("see SCMod2 and SCMod3" if deck.version > 1 else "convert the deck to add it")
             )
         return [part | {"coherence": each} for part, each in zip(parts, coherences, strict=True)]
 
     def scaling(self) -> str:
         flow, deck = self.flow, self.flow.deck
-        if (choice := deck.integer("ScaleIEC")) not in (0, 1, 2):
+        # Before TurbSim 1.5 it was a flag.
+        was_flag = deck.version == 1 and deck.word("ScaleIEC").strip(".")[:1] in ("T", "F")
+        if (choice := deck.flag("ScaleIEC") if was_flag else deck.integer("ScaleIEC")) not in (
+            0,
+            1,
+            2,
+        ):
             raise deck.problem("ScaleIEC", "must be 0, 1 or 2")
         if choice and flow.model not in IEC_MODELS:
             flow.warnings.append(f"ScaleIEC does nothing with {flow.model}, as in TurbSim")
@@ -91,14 +92,20 @@ class DeckTurbulence:
 
     def _iec_sigma(self) -> float:
         deck, speed = self.flow.deck, self.flow.hub_speed
-        kind, grade = deck.word("IEC_WindType"), deck.word("IECturbc")
-        if kind != "NTM":
-            why = f"{kind} is an extreme of the wind, not of a tide"
-            raise deck.problem("IEC_WindType", f"{why}; use NTM with a percentage in IECturbc")
+        (kind, of_class), grade = self.flow.wind_type, deck.word("IECturbc")
+        if kind != "NTM" and (self._edition != 3 or grade not in _WIND_CLASSES[3]):
+            why = f"{kind} needs edition 3 or standard 3, and A, B or C in IECturbc"
+            raise deck.problem("IEC_WindType", f"{why}; with a percentage, use NTM")
+        if kind.startswith("EWM"):
+            return 0.11 * speed
         if grade not in _WIND_CLASSES[self._edition]:
             return deck.number("IECturbc", above=-1e-30) / 100 * speed
         level, slope = _WIND_CLASSES[self._edition][grade]
         law = 0.75 * speed + 5.6 if self._edition == 3 else (15 + slope * speed) / (slope + 1)
+        if kind == "ETM":
+            # IEC 61400-1, edition 3, equation 19.
+            c = self.flow.number("ETMc", 2.0, above=0)
+            law = c * (0.072 * (0.2 * of_class / c + 3) * (speed / c - 4) + 10)
         sigma = level * law
         self.flow.warnings.append(
             f"Wind class {grade} means an intensity of {sigma / speed:.0%} at this speed; give "
@@ -158,8 +165,7 @@ class DeckTurbulence:
         intensity = float(self.water_sigma(np.array(flow.grid.hub_height))) / flow.hub_speed
         flow.warnings.append(
             f"{flow.model} takes RefHt ({flow.reference[0]:g} m) for the water depth, which makes "
-            f"the intensity {intensity:.1%} at the hub. Its spectrum follows the true shear here, "
-            "and the shear between rows in TurbSim"
+            f"the intensity {intensity:.1%} at the hub"
         )
         sigmas = [table(z, math.sqrt(share) * self.water_sigma(z)) for share in (1, 0.5, 0.2)]
         return [{"sigma": sigma, "spectrum": flow.model.lower()} for sigma in sigmas]
@@ -167,7 +173,8 @@ class DeckTurbulence:
     def _measured(self) -> list[_Keys]:
         """Spectra are the points' own periodograms, linear in height between them."""
         series, clock, spectra = self.flow.series, self.clock, []
-        count, given = samples_in(clock, series.step), series.velocity.shape[1]
+        count = samples_in(clock, series.step, series.velocity.shape[2])
+        given = series.velocity.shape[1]
         if series.velocity.shape[2] < count:
             raise self.flow.deck.problem(
                 "UserFile",
@@ -182,6 +189,8 @@ class DeckTurbulence:
         if given < 3:
             warnings.append("Components that the time series lacks are zero, as in TurbSim")
             by_point[:, given:] = 0
+        if series.step > 1.01 * clock.step:
+            warnings.append(self._slow_series(by_point[:, 0].mean(axis=0)))
         if len(series.points) > 1:
             warnings.append(
                 "The field is coherent with every measured point; in TurbSim, only with the "
@@ -189,6 +198,19 @@ class DeckTurbulence:
             )
         keys = {"model": "tables", "z": z.tolist(), "frequency": clock.frequency.tolist()}
         return [_tabulated(keys, by_point[:, index]) for index in range(3)]
+
+    def _slow_series(self, spectrum: Floats) -> str:
+        frequency, step = self.clock.frequency, self.flow.series.step
+        top, rise = 0.5 / step, ""
+        if (last := (frequency > top / 2) & (frequency < top)).any() and spectrum.any():
+            level = np.mean(spectrum[last] * frequency[last] ** (5 / 3))
+            missing = level * np.sum(frequency[frequency >= top] ** (-5 / 3)) / spectrum.sum()
+            rise = f" An inertial range there would add {math.sqrt(1 + missing) - 1:.1%} to sigma."
+        return (
+            f"The series has a sample every {step:g} s, so the field has no energy from {top:.3g} "
+            f"to {0.5 / self.clock.step:.3g} Hz, and blade fatigue will be too low.{rise} To fill "
+            "that band, convert the deck and give each component a spectrum"
+        )
 
     def constraints(self) -> list[_Keys]:
         if self.flow.model != "TIMESR":
@@ -199,7 +221,10 @@ class DeckTurbulence:
         return [
             {"y": y, "z": z, "step": series.step, "align": align}
             | dict(zip("uvw", velocity.tolist(), strict=False))
-            for (y, z), velocity in zip(series.points.tolist(), series.velocity, strict=True)
+            | ({"reference": True} if n == series.reference > 0 else {})
+            for n, ((y, z), velocity) in enumerate(
+                zip(series.points.tolist(), series.velocity, strict=True)
+            )
         ]
 
     def _default_decay(self, index: int) -> tuple[float, float]:
@@ -228,7 +253,7 @@ class DeckTurbulence:
 
     def _decay(self, index: int) -> tuple[float, float]:
         deck, name = self.flow.deck, f"InCDec{index + 1}"
-        if deck.is_default(name):
+        if deck.is_default(name) or (deck.version == 1 and self.flow.model in IEC_MODELS):
             decay, offset = self._default_decay(index)
             meaning = f"{decay:.4g} {offset:.4g}" if decay < _HUGE else "no coherence"
             self.flow.assumed.append(f"{name} = {meaning}")
@@ -248,7 +273,9 @@ class DeckTurbulence:
 
     def _coherence(self, index: int) -> str | _Keys:
         deck, name, model = self.flow.deck, f"SCMod{index + 1}", self.flow.model
-        if (form := deck.word(name)) == "DEFAULT":
+        if deck.version == 1:
+            form = "GENERAL" if model not in IEC_MODELS else "NONE" if index else "IEC"
+        elif (form := deck.word(name)) == "DEFAULT":
             form = "IEC" if model in (*IEC_MODELS, "USRVKM") else "GENERAL"
             form = "NONE" if index and model not in (*WATER_MODELS, "TIMESR") else form
             self.flow.assumed.append(f"{name} = {form}")
@@ -260,14 +287,17 @@ class DeckTurbulence:
             return "none"
         decay, offset = self._decay(index)
         if decay > 1e9:
-            self.flow.warnings.append(
-                f"{name} has no effect until InCDec{index + 1} is given, as in TurbSim"
-            )
+            if deck.version > 1:
+                self.flow.warnings.append(
+                    f"{name} has no effect until InCDec{index + 1} is given, as in TurbSim"
+                )
             return "none"
         if form == "IEC" and offset > 1e-9:
             return {"model": "iec", "decay": decay, "length_scale": float(f"{0.12 / offset:.9g}")}
         exponent = self.flow.number("CohExp", 0.0) if form == "GENERAL" else 0.0
-        return {"model": "general", "decay": decay, "offset": offset, "exponent": exponent}
+        keys = {"model": "general", "decay": decay, "offset": offset, "exponent": exponent}
+        # TurbSim 1 takes the mean speed of the two points.
+        return keys | ({"speed": "local"} if deck.version == 1 else {})
 
     def hub_stresses(self) -> dict[str, float]:
         flow, deck = self.flow, self.flow.deck

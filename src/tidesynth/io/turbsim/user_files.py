@@ -7,13 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from tidesynth.arrays import Floats
+from tidesynth.case.constraint import MOST_CONSTRAINTS
 from tidesynth.errors import InputError
 from tidesynth.io.common.text import fortran_number, read_lines
+from tidesynth.io.turbsim.deck import Deck
 
 
 class _Lines:
-    def __init__(self, path: Path) -> None:
-        self.path, self.lines = path, "\n".join(read_lines(path)).rstrip().split("\n")
+    def __init__(self, path: Path, text: str | None = None) -> None:
+        text = "\n".join(read_lines(path)) if text is None else text
+        self.path, self.lines = path, text.rstrip().split("\n")
 
     def problem(self, text: str) -> InputError:
         return InputError(f"{self.path}: {text}")
@@ -36,18 +39,27 @@ class _Lines:
     def rows(self, first: int, count: int, columns: int, what: str) -> Floats:
         return np.array([self.row(number, columns, what) for number in range(first, first + count)])
 
-    def scales(self, name: str) -> Floats:
-        scales = np.array([self.row(4 + n, 1, f"{name}{n}")[0] for n in (1, 2, 3)])
+    def scales(self, name: str, after: int = 4) -> Floats:
+        scales = np.array([self.row(after + n, 1, f"{name}{n}")[0] for n in (1, 2, 3)])
         if scales.min() < 0:
-            raise self.problem(f"lines 5 to 7: {name} must not be negative")
+            raise self.problem(f"lines {after + 1} to {after + 3}: {name} must not be negative")
         return scales
 
 
-def read_profiles(path: Path, with_turbulence: bool) -> tuple[Floats, Floats]:
+def read_profiles(deck: Deck, with_turbulence: bool) -> tuple[Floats, Floats]:
     """Columns z, U and angle (then sigma and L) by rising z, and the three factors on sigma."""
-    file, what = _Lines(path), "z, U and angle" + ", sigma and L" * with_turbulence
-    rows = file.rows(12, file.count(4, "NumUSRz"), 5 if with_turbulence else 3, what)
-    return rows[rows[:, 0].argsort()].T, file.scales("StdScale")
+    if "ProfileFile" in deck.lines:
+        file, first = _Lines(deck.file("ProfileFile")), 4
+    else:
+        # They are in the deck itself, under a heading.
+        file, last = _Lines(deck.path, deck.source), max(n for n, _ in deck.lines.values())
+        headings = (n for n, line in enumerate(file.lines, 1) if "user-defined" in line.lower())
+        if not (first := next((n + 1 for n in headings if n > last), 0)):
+            why = "USR needs a block headed 'User-Defined Profiles' at the end of the deck"
+            raise deck.problem("WindProfileType", why)
+    what = "z, U and angle" + ", sigma and L" * with_turbulence
+    rows = file.rows(first + 8, file.count(first, "NumUSRz"), 5 if with_turbulence else 3, what)
+    return rows[rows[:, 0].argsort()].T, file.scales("StdScale", first)
 
 
 def read_spectra(path: Path) -> tuple[Floats, Floats]:
@@ -78,6 +90,11 @@ def read_time_series(path: Path) -> TimeSeries:
     reference = file.count(6, "RefPtID")
     if components > 3 or reference > count:
         raise file.problem("lines 4 to 6: nComp must be 1 to 3, and RefPtID one of the points")
+    if count > MOST_CONSTRAINTS:
+        raise file.problem(
+            f"line 5: {count} points are over the limit of {MOST_CONSTRAINTS}; keep those that "
+            "are nearest the rotor"
+        )
     first, columns = 12 + count, 1 + components * count
     length = max(len(file.lines) - first + 1, 4)
     rows = file.rows(first, length, columns, f"the time and {columns - 1} velocities")

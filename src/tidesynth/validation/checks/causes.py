@@ -7,9 +7,11 @@ import numpy as np
 from scipy import special
 
 from tidesynth.arrays import Floats
+from tidesynth.case.turbulence import COMPONENTS
 from tidesynth.models import HeightFunction, KaimalSpectrum, Spectrum, VonKarmanSpectrum
 from tidesynth.models.heights import at_heights
 from tidesynth.target.target import Target
+from tidesynth.target.turbsim import TurbSimTarget
 from tidesynth.validation.checks.check import Check
 from tidesynth.validation.checks.comparison import ROUNDED_CONSTANTS, Comparison
 from tidesynth.validation.checks.theory import Theory
@@ -61,6 +63,20 @@ def likely_causes(
         pair = [failed.get((f"{way} coherence", name)) for way in ("lateral", "vertical")]
         if found := [check for check in pair if check]:
             yield from _coherence_causes(name, found)
+
+
+def turbsims_cause(source: Comparison, checks: Sequence[Check]) -> list[str]:
+    """Whether each sigma that fails is what TurbSim makes of this case."""
+    case = source.target.case
+    sigmas = [check for check in checks if check.quantity == "sigma" and not check.passed]
+    if not sigmas or case.turbulence.tensor or case.turbulence.scaling != "none":
+        return []
+    ratios = TurbSimTarget(case, case.synthesis.like_turbsim or 5).model_over_own()
+    for check in sigmas:
+        measured = check.measured * ratios[COMPONENTS.index(check.component)]
+        if not replace(check, measured=measured).passed:
+            return []
+    return ["the statistics are TurbSim's, and not the model's; see docs/turbsim.md"]
 
 
 def _coherence_causes(name: str, checks: Sequence[Check]) -> Iterator[str]:
