@@ -1,4 +1,4 @@
-"""A 416-field load set against its fields alone, and killed on the way. Exits 1 above 1.2 times.
+"""A 456-field load set against its fields alone, and killed on the way. Exits 1 above 1.2 times.
 
 python benchmarks/load_set.py [MODEL.fst HUB_HEIGHT DEPTH]   with a model, its runs are written too
 """
@@ -21,7 +21,7 @@ ALONE = """
 import sys, pathlib, itertools, tidesynth
 from tidesynth.batch.study import load_batch
 from tidesynth.io.cases.case import parse_settings
-batch = load_batch(pathlib.Path("load-set.toml"), "1-4", parse_settings(sys.argv[1:]))
+batch = load_batch(pathlib.Path("load-set.toml"), "1-3", parse_settings(sys.argv[1:]))
 for variant, jobs in itertools.groupby(batch.jobs, lambda job: job.variant):
     plan = tidesynth.prepare(variant.case, device="cpu")
     for job in jobs:
@@ -67,7 +67,7 @@ def main() -> int:
             with (folder / "load-set.toml").open("a") as study:
                 study.write(f"[openfast]\nmodel = {json.dumps(str(Path(model).resolve()))}\n")
             words = [*GRID, f"--set=grid.hub_height={hub_height}", f"--set=flow.depth={depth}"]
-        batch = [*TIDESYNTH, "batch", "load-set.toml", "--seeds=1-4", *words]
+        batch = [*TIDESYNTH, "batch", "load-set.toml", "--seeds=1-3", *words]
         settings = [word.removeprefix("--set=") for word in words if word.startswith("--set=")]
         commands = [*batch, "-o", "out"], [sys.executable, "-c", ALONE, *settings]
         rounds = [

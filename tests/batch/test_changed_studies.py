@@ -106,5 +106,18 @@ def test_calm_water_stands_beside_a_sea_whose_change_of_height_is_said(run, swee
 def test_a_users_own_file_is_not_replaced(run, name):
     Path("out").mkdir()
     Path("out", name).write_text("mine")
-    assert "no batch wrote it" in run(STUDY, code=2)
+    for _ in range(2):
+        assert ("left as it is" in run(STUDY)) == (name != "lifetime.csv")
     assert Path("out", name).read_text() == "mine"
+
+
+def test_a_copy_without_its_receipts_keeps_its_manifest(run):
+    run(STUDY)
+    shutil.rmtree("out/.receipts")
+    assert ".receipts" in run(STUDY, "--seeds", "3", code=2) and listed() == (3, 6)
+
+
+def test_two_versions_of_a_case_are_not_pooled(run, cli):
+    run(STUDY)
+    run(STUDY, "--seeds", "1", "--overwrite", "--set", "flow.yaw=3")
+    assert "different versions" in cli("validate", "out").output

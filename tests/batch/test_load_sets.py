@@ -214,6 +214,7 @@ def test_the_example_is_a_whole_load_set(cli):
 @pytest.mark.parametrize(
     "text",
     [
+        "Speed from (m/s),to,flood,ebb\n1,2,800,700\n2,3,300.5,0\n",
         "speed,flood,ebb\n1.5,800,700\n2.5,300.5,0\n",
         "Site A\n\nSpeed (cm/s);Flood (h);EBB hours\n150;800;700\n250;300,5;\n",
         "tide,speed,hours_per_year\nFlood,1.5,800\nflood,2.5,300.5\nebb,1.5,700\nebb,2.5,0\n",
@@ -299,3 +300,56 @@ def test_lifetime_loads_of_sine_waves(cli):
     # Ranges of 2 and 4, at half a cycle a second.
     wanted = (0.5 * (1000 * 2**4 + 500 * 4**4) / 8766) ** 0.25
     assert (found["equivalent_range"], found["unit"]) == (pytest.approx(wanted, rel=1e-3), "kN-m")
+
+
+def test_an_old_runs_loads_never_pass_for_a_new_ones(cli):
+    assert cli("batch", turbine_study(), "-o", "out").exit_code == 0
+    outputs = [Path("out", name).with_suffix(".out") for name in table().openfast_run]
+    for output in outputs:
+        output.write_text("old loads")
+    parked = '[{name = "1.1", state = "parked"}]'
+    said = cli("batch", turbine_study(load_cases=parked), "-o", "out", "--seeds", 1).stdout
+    assert "4 OpenFAST run(s)" in said and not any(map(Path.exists, outputs))
+    assert Path(f"{outputs[0]}.old").read_text() == "old loads"
+    # As if a batch were killed between its fields and its runs.
+    next(Path("out/.receipts").glob("*.run")).write_text("another field's")
+    assert "is not written for its present field" in cli("fatigue", "out").output
+
+
+@pytest.mark.parametrize(
+    ("load_cases", "more", "said"),
+    [
+        ('["1.2"]', "sea_states.cutout.height = 0", "did you mean 'cut-out'"),
+        ('["1.1"]', 'tides = ["flood"]', "cover 1200 of the 2700 hours"),
+        ('[{name = "1.4", seeds = 2}]', "", "1.4 is not a standard one"),
+    ],
+)
+def test_likely_oversights_draw_a_warning(load_cases, more, said):
+    seas = "sea_states.operating.height = 0"
+    assert said in str(load_batch(Path(study(load_cases, HEAD + more, seas)), None, {}).remarks)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("speed,hours exceeded\n1,3000\n2,900", "not the hours a year"),
+        ("speed;flood;ebb\n1;1.100;900\n2;800;700", "could be thousands"),
+        ("speed,flood,ebb\n1,1100,\n2,800,", "is empty"),
+        ("speed,flood,ebb\n1,1100,n/a\n2,800,700", "give a number"),
+        ("lower speed,hours\n1,1100\n2,800", "one edge"),
+    ],
+)
+def test_a_doubtful_table_of_hours_is_refused(text, said):
+    Path("hours.csv").write_text(text)
+    with pytest.raises(InputError, match=said):
+        read_hours(Path("hours.csv"))
+
+
+def test_other_studies_and_rotors_do_not_spoil_a_lifetime(cli):
+    batch(cli, study())
+    before = Path("out/lifetime.csv").read_text()
+    Path("plain.toml").write_text('base = "small.toml"')
+    batch(cli, "plain.toml")
+    assert Path("out/lifetime.csv").read_text() == before
+    batch(cli, study(), "--seeds", 1, "--set", "rotor.diameter=10")
+    assert not Path("out/lifetime.csv").exists()

@@ -162,3 +162,12 @@ def test_a_scatter_that_was_not_measured_is_said_to_be_assumed():
     }
     with pytest.raises(InputError, match=r"states turbulence\.u\.sigma"):
         load_case("case.toml", own)
+
+
+@pytest.mark.parametrize("step", [3, 4])
+def test_sparse_samples_are_fitted_with_slow_constituents_only(step):
+    hours = np.arange(0, 40 * 24, step, dtype=float)
+    year = record(hours, tide(hours, [(M2, 2.0, 0), (S2, 0.7, 1)])).to_dict()["tides"]["ebb"][
+        "year"
+    ]
+    assert year["peak_spring"] == pytest.approx(2.7 * np.mean((Z / HUB) ** 0.2), rel=0.005)

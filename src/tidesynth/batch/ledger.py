@@ -17,9 +17,9 @@ from typing import Any
 from tidesynth.batch import tables
 from tidesynth.batch.fingerprint import changes_since, current_fingerprint
 from tidesynth.batch.publishing import Published, publish
-from tidesynth.batch.roster import Roster
+from tidesynth.batch.roster import Roster, run_stamp
 from tidesynth.batch.study import Batch, Job, Variant
-from tidesynth.batch.tables import Receipt
+from tidesynth.batch.tables import Receipt, Row
 from tidesynth.errors import InputError
 from tidesynth.io.common.checksums import checksum, parts_of
 from tidesynth.io.common.staging import PARTIAL_SUFFIX, remove
@@ -28,6 +28,7 @@ from tidesynth.io.fields.manifest import (
     MANIFEST,
     MANIFEST_VERSION,
     Listed,
+    Manifest,
     listed_files,
     manifest_for,
 )
@@ -62,13 +63,19 @@ class Ledger:
         """Says what the field's OpenFAST run was written from."""
         return self.receipts_folder / f"{stem}.run"
 
+    def has_current_run(self, duty: Row, receipt: Receipt) -> bool:
+        with suppress(OSError):
+            stamp = self.stamp_path(f"{receipt['case']}_seed{receipt['number']}")
+            return stamp.read_text(encoding="utf-8") == run_stamp(duty, receipt)
+        return False
+
     @property
     def roster(self) -> Roster:
         return Roster.read(self.receipts_folder)
 
-    def enrol(self, batch: Batch) -> None:
+    def enrol(self, batch: Batch, runs: str) -> None:
         if batch.study:
-            self.roster.with_batch(batch).write(self.receipts_folder, batch.study)
+            self.roster.with_batch(batch, runs).write(self.receipts_folder, batch.study)
 
     def home(self, job: Job, receipt: Receipt | None) -> PurePosixPath:
         """The folder of a field's files. Those that are made already stay where they are."""
@@ -96,15 +103,10 @@ class Ledger:
     def case_path(self, name: str) -> Path:
         return self.folder / "cases" / f"{name}.toml"
 
-    def check_own(self, case_names: Iterable[str], study: bool) -> None:
+    def check_own(self, case_names: Iterable[str], overwrite: bool) -> None:
         """Refuse a folder where the batch's lists or cases would replace someone's files."""
         openings = {self.case_path(name): CASE_HEADING.strip() for name in case_names}
         # Beside receipts the lists are ours, even if a spreadsheet has saved them since.
-        if not self.roster.studies and study:
-            for name in (tables.LOAD_CASES, tables.BLADED, tables.LIFETIME):
-                openings[self.folder / name] = ",".join(tables.FIRST_COLUMNS[name])
-        if study:
-            openings[self.folder / tables.NOTES] = tables.NOTES_HEADING
         if not self.receipts_folder.exists():
             openings[self.folder / tables.SUMMARY] = ",".join(tables.FIRST_COLUMNS[tables.SUMMARY])
             openings[self.folder / MANIFEST] = f'{{"format_version":{MANIFEST_VERSION},"fields":'
@@ -113,6 +115,13 @@ class Ledger:
                 if not "".join(file.read(200).split()).startswith("".join(opening.split())):
                     remedy = "move it, or choose another folder with -o"
                     raise InputError(f"{path} {_FOREIGN}; {remedy}")
+        if not (overwrite or self.receipts_folder.exists()) and any(
+            each.path.exists() for each in Manifest(self.folder).listed.values()
+        ):
+            raise InputError(
+                f"{self.folder}: holds a batch, but not its hidden .receipts folder; copy that "
+                "too, use another folder, or make everything again with --overwrite"
+            )
 
     def check_not_listed(self, stem: str) -> None:
         """Refuse to replace, from outside, a field that a batch vouches for."""
@@ -212,7 +221,10 @@ class Ledger:
         """
         written = None
         while (receipts := self._whole()) != written:
-            published, written = publish(self.folder, receipts, self.roster), receipts
+            published, written = (
+                publish(self.folder, self.receipts_folder, receipts, self.roster),
+                receipts,
+            )
         return published
 
 

@@ -28,9 +28,12 @@ class Published:
     unlisted: int
     """Fields that are there, but that their study no longer has."""
     fatigue: "Fatigue | None"
+    foreign: list[str]
+    """Tables that were not written, because someone's own file has that name."""
 
 
-def publish(folder: Path, whole: Sequence[Receipt], roster: Roster) -> Published:
+def publish(folder: Path, marks: Path, whole: Sequence[Receipt], roster: Roster) -> Published:
+    """``marks`` is the folder that records which tables are ours, even once they are edited."""
     receipts = list(filter(roster.lists, whole))
     unlisted = [receipt for receipt in whole if not roster.lists(receipt)]
     texts = {
@@ -46,12 +49,19 @@ def publish(folder: Path, whole: Sequence[Receipt], roster: Roster) -> Published
         texts[tables.LOAD_CASES] = tables.table_text(tables.LOAD_CASES, [row for row, _ in fields])
         texts |= {name: tables.table_text(name, each) for name, each in rows.items() if each}
         texts[tables.NOTES] = tables.notes_text(receipts)
+    of_studies = [*rows, tables.LOAD_CASES, tables.NOTES] if roster.studies else []
+    taken = {n for n in of_studies if (folder / n).exists() and not (marks / f"{n}.ours").exists()}
+    for name in set(of_studies) & texts.keys() - taken:
+        with staged(marks / name) as staging:
+            staging.write_text(marks / f"{name}.ours", "")
+    names = [name for name in texts if name not in taken]
     with staged(folder / MANIFEST) as staging:
-        for name, text in texts.items():
-            staging.write_text(folder / name, text)
-        for name in rows.keys() - texts.keys():
+        for name in names:
+            staging.write_text(folder / name, texts[name])
+        for name in rows.keys() - texts.keys() - taken:
             staging.retire(folder / name)
-    return Published(list(texts), len(receipts), len(unlisted), fatigue)
+            staging.retire(marks / f"{name}.ours")
+    return Published(names, len(receipts), len(unlisted), fatigue, sorted(taken & texts.keys()))
 
 
 def _fatigue(fields: list[tuple[tables.Row, Receipt]], roster: Roster) -> "Fatigue | None":

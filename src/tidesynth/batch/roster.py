@@ -1,5 +1,6 @@
 """Which cases and seeds each study of a folder now has, so that what it has lost is not listed."""
 
+import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Mapping
@@ -33,9 +34,8 @@ class Roster:
                 studies[keys["study"]] = keys["cases"]
         return cls(studies)
 
-    def with_batch(self, batch: Batch) -> "Roster":
-        if not batch.study:
-            return self
+    def with_batch(self, batch: Batch, runs: str) -> "Roster":
+        """``runs`` stands for the OpenFAST model and its settings, if there is one."""
         before, asked = self.studies.get(batch.study, {}), defaultdict[str, set[int]](set)
         for job in batch.jobs:
             asked[job.variant.name].add(job.number)
@@ -49,7 +49,7 @@ class Roster:
                 "fingerprint": variant.case and variant.fingerprint,
                 "seeds": variant.seeds,
                 "dropped": sorted(dropped),
-                "openfast": bool(batch.openfast),
+                "openfast": runs,
                 **_duty(variant),
             }
         return Roster(self.studies | {batch.study: cases})
@@ -78,3 +78,12 @@ class Roster:
 def _duty(variant: Variant) -> dict[str, Any]:
     assert variant.duty is not None
     return asdict(variant.duty) | {"sea": variant.duty.sea and variant.duty.sea.model_dump()}
+
+
+def run_stamp(duty: Mapping[str, Any], receipt: Mapping[str, Any]) -> str:
+    """Changes whenever the field's OpenFAST run must. ``duty`` is its case's entry in a roster."""
+    field = [
+        entry["path"] + entry["sha256"] for entry in receipt["files"] if entry["format"] == "bts"
+    ]
+    facts = [field, duty["openfast"], duty["sea"], duty["state"]]
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()

@@ -47,7 +47,7 @@ def survey(
 ) -> Backlog:
     """``problems`` says why a case is not worth making."""
     ledger, backlog = Ledger(orders.folder), Backlog()
-    ledger.check_own({job.variant.name for job in jobs}, any(job.variant.study for job in jobs))
+    ledger.check_own({job.variant.name for job in jobs}, orders.overwrite)
     # Any one old seed of a case shows that the case has changed, even if it is not asked for now.
     earlier: dict[str, dict[str, tuple[str, Receipt]]] = {}
     for stem in [] if orders.overwrite else ledger.stems():

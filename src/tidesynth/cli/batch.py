@@ -115,14 +115,14 @@ def batch(
     log.describe(asked, jobs, backlog, runs)
     if dry_run:
         failed = sum(map(log.tell, run.foreseen(backlog.todo, here)))
-        log.close()
+        log.close(written=False)
         seconds = run.estimate_seconds(backlog.todo, orders, here)
         say("Time", f"roughly {_duration(seconds)} here, on {here.description}")
         check_destination(folder, backlog.disk)
         raise typer.Exit(FAILED * bool(backlog.refused or failed))
     check_destination(folder, backlog.disk)
     if len(backlog.refused) < len(jobs):
-        Ledger(folder).enrol(asked)
+        Ledger(folder).enrol(asked, runs.description if runs else "")
     if cluster and backlog.todo:
         from tidesynth.batch.jobqueue import site_walltime
 
@@ -181,7 +181,7 @@ def _follow(
         with suppress(InputError, OSError):
             ledger.publish()
         raise
-    log.close()
+    log.close(written=True)
     return total - made
 
 
@@ -191,7 +191,7 @@ def _hand_over(jobs: "list[Job]", orders: "Orders", runs: "Runs | None") -> None
     from tidesynth.batch.tables import RUNS
 
     ledger = Ledger(orders.folder)
-    if not ledger.receipts_folder.is_dir():
+    if not (jobs and ledger.receipts_folder.is_dir()):
         return
     ledger.clear_leftovers(jobs)
     try:
@@ -199,11 +199,13 @@ def _hand_over(jobs: "list[Job]", orders: "Orders", runs: "Runs | None") -> None
         *others, last = published.names
         names = f"{orders.folder / ', '.join(others)} and {last}"
         say("Wrote", f"{names}, listing {published.fields} field(s)")
-        if runs and jobs and (written := runs.write(jobs)):
+        if runs and (written := runs.write({job.variant for job in jobs})):
             say("Wrote", f"{written} OpenFAST run(s) in {orders.folder / RUNS}")
     except InputError as error:
         say("Failed", str(error))
         raise typer.Exit(FAILED) from None
+    for name in published.foreign:
+        say("Warning", f"{orders.folder / name} is not a batch's, so it is left as it is")
     if published.unlisted:
         say(
             "Note",

@@ -42,12 +42,12 @@ class Log:
                 self.once(label, text, outcome.stem)
         return bool(outcome.problem)
 
-    def close(self) -> None:
+    def close(self, written: bool) -> None:
         held = Counter[str]()
         for (label, _), alike in self._said.items():
             held[label] += max(len(alike) - _SHOWN_ALIKE[label], 0) * self._is_study
         for label, count in (+held).items():
-            where = "; notes.txt has each case's" * (label in ("Note", "Warning"))
+            where = "; notes.txt has each case's" * (written and label in ("Note", "Warning"))
             say(label, f"{count} more differ from those above only in their numbers{where}")
 
     def describe(

@@ -43,6 +43,13 @@ def fatigue(
             )
         timed = with_hours(load_case_rows(ledger.finished(), roster), roster)
     if not proxies and all("openfast_run" in row for row, _ in timed):
+        duties = roster.cases
+        for row, receipt in timed:
+            if not ledger.has_current_run(duties[row["case"]], receipt):
+                raise InputError(
+                    f"{folder / row['openfast_run']}: is not written for its present field, sea "
+                    "and model; run the batch again, and then OpenFAST"
+                )
         names = channels and [name.strip() for text in channels for name in text.split(",")]
         with terminal.progress_bar("Counting cycles") as progress:
             result = openfast_fatigue(folder, timed, names or None, exponents, progress)

@@ -40,5 +40,6 @@ def init(
         if path.exists():
             raise InputError(f"{path}: already exists; move it, or give another FILE")
         staging.write_text(path, examples[name])
-    command = "batch" if "base" in tomllib.loads(examples[name]) else "generate"
-    typer.echo(f"Wrote {path}. Edit it, then run: tidesynth {command} {path}")
+    is_study = "base" in tomllib.loads(examples[name])
+    command = f"batch {path} -o {path.stem}" if is_study else f"generate {path}"
+    typer.echo(f"Wrote {path}. Edit it, then run: tidesynth {command}")

@@ -139,6 +139,12 @@ def _by_case(entries: list[Entry], request: Request) -> dict[str, list[Entry]]:
     groups = defaultdict[str, list[Entry]](list)
     for entry in entries:
         groups[entry.listed.case_name if entry.listed and not request.case else ""].append(entry)
+    for name, group in groups.items():
+        if len({each.listed.fingerprint for each in group if each.listed}) > 1 and name:
+            raise InputError(
+                f"{group[0].path.parent}: the seeds of {name} come from different versions of it; "
+                "run them all with --overwrite"
+            )
     if len(groups.keys() - {""}) > 1:
         return dict(sorted(groups.items()))
     return {"": entries} if entries else {}

@@ -141,7 +141,7 @@ class Tally:
     def _notes(self, first: Measurement) -> list[str]:
         notes, listed = list(first.setting.notes), first.listed
         if listed and first.setting.case and not self.request.case:
-            copy = listed.path.parent / "cases" / f"{listed.case_name}.toml"
+            copy = listed.folder / "cases" / f"{listed.case_name}.toml"
             notes.append(f"The case is from the batch's manifest; {copy} is a copy")
         if first.setting.case and first.setting.case.synthesis.like_turbsim:
             notes.append(f"The fields are judged against the model. {LIKE_TURBSIM}")

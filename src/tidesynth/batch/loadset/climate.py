@@ -101,6 +101,11 @@ class Climate:
             raise InputError(f"hours: has none for the {tide}; add them, or leave out that tide")
         return self._table[tide]
 
+    def occurrences(self) -> list[Occurrence]:
+        """Of every tide that has hours, whether or not a load case is on it."""
+        found = self._table.values() if self.study.hours else map(self._of_site, TIDES)
+        return list(filter(None, found))
+
     def _of_site(self, tide: str) -> Occurrence | None:
         return occurrence_at(self.site[0], tide, self.site[1]) if self.site else None
 

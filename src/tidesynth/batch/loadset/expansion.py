@@ -1,6 +1,7 @@
 """From load cases to cases, each with its hours."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -12,10 +13,11 @@ from tidesynth.arrays import Floats
 from tidesynth.batch.loadset.climate import Climate
 from tidesynth.batch.loadset.duty import Duty, Entry
 from tidesynth.batch.loadset.keys import LoadCase, Sea
-from tidesynth.batch.loadset.standard import completed
+from tidesynth.batch.loadset.standard import SEAS, completed
 from tidesynth.batch.sweeps import MOST_CASES, Setting, check_apart, joined, sweep_axes
 from tidesynth.case.sea_state import Waves
 from tidesynth.errors import InputError
+from tidesynth.schema.base import fold_name, suggest
 from tidesynth.schema.keys import apply_changes, checked, dotted_keys
 from tidesynth.site.case_keys import own_level
 from tidesynth.site.occurrence import Occurrence
@@ -24,6 +26,7 @@ from tidesynth.site.quantiles import EXTREME_QUANTILE, NORMAL_QUANTILE
 # A load that goes as the speed squared, at a Wohler exponent of 10.
 _WOHLER, _DAMAGE_POWER = 10, 20
 _COARSE_BINS = 0.03
+_ALL_HOURS = 0.99
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,30 @@ def entries_of(climate: Climate, changes: Mapping[str, Any]) -> list[Entry]:
         except InputError as error:
             raise InputError(f"load case {load_case.name}: {error}") from None
     _check_time_shares(climate, [each for each in load_cases if each.time_share])
+    climate.remarks += [("Warning", text) for text in _oversights(climate, load_cases, entries)]
     return entries
+
+
+def _oversights(
+    climate: Climate, load_cases: list[LoadCase], entries: list[Entry]
+) -> Iterator[str]:
+    study, used = climate.study, {fold_name(each.sea) for each in load_cases} | set(SEAS)
+    for name in study.sea_states:
+        if fold_name(name) not in used:
+            yield f"sea_states.{name} is used by no load case; {suggest(name, SEAS)}"
+    for each in load_cases:
+        if re.fullmatch(r"(dlc.?)?\d\.\d\w?", each.name.lower()) and not each.like:
+            yield f"Load case {each.name} is not a standard one here, so it has only what it states"
+    covered, limits = sum(entry.duty.hours or 0 for entry in entries), study.turbine
+    if covered and limits.cut_in and limits.cut_out:
+        edges = np.array([limits.cut_in, limits.cut_out])
+        operating = sum(each.between(edges)[0] for each in climate.occurrences())
+        if covered < _ALL_HOURS * operating:
+            yield (
+                f"The load cases cover {covered:.0f} of the {operating:.0f} hours a year between "
+                "cut-in and cut-out, so lifetime fatigue leaves the rest out; check their tides, "
+                "speeds and time_share"
+            )
 
 
 def _entries(
@@ -87,27 +113,34 @@ def _entries(
         yield Entry(setting=setting, duty=duty, sigma_factor=factor, seeds=load_case.seeds)
 
 
+def _own_keys(load_case: LoadCase) -> dict[str, Any]:
+    """What it sets or sweeps."""
+    return {k: v for table in (load_case.set, *load_case.sweep) for k, v in dotted_keys(table)}
+
+
 def _turbulence(
     climate: Climate, load_case: LoadCase, stated: Mapping[str, Any]
 ) -> tuple[dict[str, Any], float]:
     """Changes to the case, and a factor on its sigma."""
     study, kind, factor = climate.study, load_case.turbulence, load_case.sigma_factor or 1.0
-    if kind == "extreme" and study.extreme_factor:
+    own = _own_keys(load_case)
+    stated = {**stated, **own}
+    if kind == "extreme" and study.extreme_factor and not own_level(own):
         kind, factor = "normal", factor * study.extreme_factor
     if climate.site and not own_level(stated):
-        if kind == "typical" or "site.sigma_quantile" in dict(dotted_keys(load_case.set)):
+        if "site.sigma_quantile" in own:
             return {}, factor
+        if kind == "typical":
+            return {"site.sigma_quantile": None}, factor
         normal = study.normal_quantile or stated.get("site.sigma_quantile") or NORMAL_QUANTILE
         extreme = study.extreme_quantile or EXTREME_QUANTILE
         return {"site.sigma_quantile": normal if kind == "normal" else extreme}, factor
-    if kind == "extreme" and not (
-        load_case.sigma_factor or own_level(dict(dotted_keys(load_case.set)))
-    ):
+    if kind == "extreme" and not (load_case.sigma_factor or own_level(own)):
         raise InputError(
             "extreme_factor: missing; with no site to give the scatter of sigma, give extreme "
             "sigma over the base's, such as 1.3"
         )
-    if climate.site and kind == "normal":
+    if climate.site and kind == "normal" and not own_level(own):
         said = f"The base's {own_level(stated)} is normal turbulence; the site's is not used"
         climate.remarks.append(("Assumed", said))
     return {}, factor
@@ -132,6 +165,11 @@ def _seas(climate: Climate, load_case: LoadCase) -> list[_SeaSetting]:
         if load_case.wave_directions:
             raise InputError('wave_directions: needs a sea, such as sea = "operating"')
         return [_SeaSetting(Setting())]
+    if any(key.partition(".")[0] == "waves" for key in _own_keys(load_case)):
+        raise InputError(
+            f"set: waves are given by its sea, {load_case.sea}; change that in sea_states, or "
+            "name another sea"
+        )
     seas, found = climate.seas(load_case.sea), []
     in_field = (load_case.waves or climate.study.waves) == "field"
     for number, (sea, share) in enumerate(seas, 1):
@@ -170,7 +208,7 @@ def _hours(
         )
         climate.remarks.append(("Warning", said))
         return [None] * speeds.size
-    if not climate.study.hours and abs(bias := _bias(occurrence, speeds, edges)) > _COARSE_BINS:
+    if abs(bias := _bias(occurrence, speeds, edges)) > _COARSE_BINS:
         said = (
             f"The speeds of load case {load_case.name} are far apart: on the {tide}, a lifetime "
             f"load that goes as the speed squared comes out {abs(bias):.0%} too "

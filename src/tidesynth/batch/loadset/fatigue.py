@@ -7,8 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from tidesynth.analysis.rotor import damage_equivalent_range
-from tidesynth.batch.loadset.lifetime import WANTED_ERROR, Lifetime, lifetime, lifetime_proxies
+from tidesynth.batch.loadset.lifetime import (
+    MOST_SEEDS,
+    WANTED_ERROR,
+    Lifetime,
+    lifetime,
+    lifetime_proxies,
+)
 from tidesynth.batch.roster import Roster
+from tidesynth.batch.study import LOAD_SET
 from tidesynth.batch.tables import Receipt, Row
 from tidesynth.errors import InputError
 from tidesynth.reporting.plain import labelled, narrow_table
@@ -41,7 +48,9 @@ class Fatigue:
         )
         needed = [each.seeds_needed for each in self.loads if each.seeds_needed]
         advice = "The error from the seeds needs two or more a case"
-        if needed:
+        if needed and max(needed) == MOST_SEEDS:
+            advice = "The seeds scatter too widely for their number to help; lengthen time.duration"
+        elif needed:
             advice = (
                 f"{max(needed)} a case give every load here a standard error under "
                 f"{WANTED_ERROR:.0%}"
@@ -52,7 +61,8 @@ class Fatigue:
 
 def with_hours(fields: Sequence[tuple[Row, Receipt]], roster: Roster) -> list[tuple[Row, Receipt]]:
     """The fields that count towards fatigue. Raises unless they are the whole year's."""
-    timed = {name: case["hours"] for name, case in roster.cases.items() if case["hours"] != 0}
+    cases = roster.studies.get(LOAD_SET, {})
+    timed = {name: case["hours"] for name, case in cases.items() if case["hours"] != 0}
     if None in timed.values() or not timed:
         raise InputError(
             "its fields have no hours a year; give the study load case 1.1, and a table of hours "

@@ -17,6 +17,7 @@ from tidesynth.schema.base import (
     Schema,
     fold_name,
 )
+from tidesynth.site.quantiles import EXTREME_QUANTILE, NORMAL_QUANTILE
 
 _FASTEST = 20.0
 # Folders that a batch makes for itself.
@@ -185,6 +186,8 @@ class StudyFile(Schema):
         of_load_sets = self.model_fields_set.intersection(fields[fields.index("load_cases") + 1 :])
         if of_load_sets and not self.load_cases:
             raise KeyProblem(min(of_load_sets), 'needs load cases; add load_cases = ["1.1"]')
+        if (self.normal_quantile or NORMAL_QUANTILE) > (self.extreme_quantile or EXTREME_QUANTILE):
+            raise KeyProblem("normal_quantile", "is above extreme_quantile; give both, in order")
         if self.sweep and self.load_cases:
             raise KeyProblem(
                 "sweep",

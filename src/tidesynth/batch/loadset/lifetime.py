@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from tidesynth.analysis.rotor import Rotor
 from tidesynth.arrays import Floats
 from tidesynth.site.description import HOURS_A_YEAR
 
+MOST_SEEDS = 1000
 WANTED_ERROR = 0.01
 """The standard error for which seeds are advised: 2 % either way, 19 times in 20."""
 
@@ -32,7 +34,7 @@ class Lifetime:
     relative_error: float | None
     """A standard error, from the scatter of the seeds; ``None`` with one seed a case."""
     seeds_needed: int | None
-    """A case, for ``WANTED_ERROR``."""
+    """A case, for ``WANTED_ERROR``, up to ``MOST_SEEDS``."""
     worst_case: str
     worst_share: float
     """Of the damage."""
@@ -92,19 +94,25 @@ def _sampling_error(
         )
 
     error = math.sqrt(math.log1p(variance(weights / np.sqrt(counts)))) / exponent
-    return error, max(2, math.ceil(variance(weights) / math.expm1((exponent * WANTED_ERROR) ** 2)))
+    needed = math.ceil(variance(weights) / math.expm1((exponent * WANTED_ERROR) ** 2))
+    return error, min(max(needed, 2), MOST_SEEDS)
 
 
 def lifetime_proxies(
     fields: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]],
 ) -> Iterator[Lifetime]:
-    """From the rows that have hours, and their receipts. None if a field has no rotor."""
+    """From the rows that have hours, and their receipts. None unless all have one rotor."""
     rotors = [receipt["resolved"].get("rotor", {}) for _, receipt in fields]
-    exponents = {rotor.get("wohler_exponent", 12.0) for rotor in rotors}
+    # The speed of turning may follow the flow's.
+    alike = (
+        len({(r.get("diameter"), r.get("blades"), r.get("wohler_exponent")) for r in rotors}) == 1
+    )
     for load, key in _PROXIES.items():
         found = [receipt["statistics"].get(key) for _, receipt in fields]
-        if len(exponents) == 1 and None not in found:
+        if alike and None not in found:
             # A field's proxy is over its own speed squared.
             rows = [row for row, _ in fields]
             ranges = [each * row["speed"] ** 2 for each, row in zip(found, rows, strict=True)]
-            yield lifetime(load, "m2/s2", min(exponents), rows, ranges)
+            yield lifetime(
+                load, "m2/s2", rotors[0].get("wohler_exponent", Rotor.wohler_exponent), rows, ranges
+            )

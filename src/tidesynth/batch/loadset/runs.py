@@ -1,15 +1,14 @@
 """A ready OpenFAST run for each field of a batch."""
 
-import hashlib
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 from tidesynth.batch.fingerprint import current_fingerprint
 from tidesynth.batch.ledger import Ledger
 from tidesynth.batch.loadset.keys import OpenFast
-from tidesynth.batch.study import Job, Variant
-from tidesynth.batch.tables import RUNS, main_file, run_of
+from tidesynth.batch.roster import run_stamp
+from tidesynth.batch.study import Variant
+from tidesynth.batch.tables import RUNS, Receipt, Row, main_file, run_of
 from tidesynth.errors import InputError
 from tidesynth.io.common.staging import staged
 from tidesynth.io.openfast.model import Model, Run
@@ -43,35 +42,45 @@ class Runs:
         assert variant.case is not None and variant.duty is not None
         return self._model.warnings(variant.case, variant.duty.sea, variant.duty.state)
 
-    def write(self, jobs: Iterable[Job]) -> int:
-        """Write the runs that are missing or out of date, so that the others' outputs stand."""
-        self._model.write_shared(self._folder)
-        return sum(map(self._write, jobs))
+    @property
+    def description(self) -> str:
+        return f"{self._model.digest} {self._settling}"
 
-    def _write(self, job: Job) -> bool:
-        receipt, case, duty = self._ledger.receipt(job.stem), job.variant.case, job.variant.duty
-        if (
-            not (receipt and case and duty)
-            or current_fingerprint(receipt) != job.variant.fingerprint
-        ):
+    def write(self, variants: Iterable[Variant]) -> int:
+        """Write the runs that are missing or out of date, for every seed that is listed."""
+        self._model.write_shared(self._folder)
+        by_name, duties = {each.name: each for each in variants}, self._ledger.roster.cases
+        fields = (r for r in self._ledger.finished() if r["case"] in by_name)
+        return sum(self._write(r, by_name[r["case"]], duties[r["case"]]) for r in fields)
+
+    def _write(self, receipt: Receipt, variant: Variant, entry: Row) -> bool:
+        ledger, case, duty, name = (
+            self._ledger,
+            variant.case,
+            variant.duty,
+            main_file(receipt, ["bts"]),
+        )
+        if not (name and case and duty) or current_fingerprint(receipt) != variant.fingerprint:
             return False
-        name = main_file(receipt, ["bts"])
-        if not name or not (field := self._ledger.folder / name).exists():
+        path = ledger.folder / run_of(name)
+        if (current := ledger.has_current_run(entry, receipt)) and path.exists():
             return False
         settling = self._settling
         if settling is None:
             settling = min(_SETTLING_SHARE * case.time.duration, _LONGEST_SETTLING)
-        checksum = next(entry["sha256"] for entry in receipt["files"] if entry["path"] == name)
-        facts = [self._model.digest, name, checksum, duty.sea, duty.state, settling]
-        stamp = hashlib.sha256(repr(facts).encode()).hexdigest()
-        path, stamp_path = self._ledger.folder / run_of(name), self._ledger.stamp_path(job.stem)
-        with suppress(OSError):
-            if stamp_path.read_text(encoding="utf-8") == stamp and path.exists():
-                return False
         run = Run(
-            field=field, case=case, seed=job.seed, sea=duty.sea, state=duty.state, settling=settling
+            field=ledger.folder / name,
+            case=case,
+            seed=receipt["seed"],
+            sea=duty.sea,
+            state=duty.state,
+            settling=settling,
         )
         with staged(path) as staging:
             self._model.write_run(path, self._folder, run, staging)
-            staging.write_text(stamp_path, stamp)
+            staging.write_text(ledger.stamp_path(path.stem), run_stamp(entry, receipt))
+            # An earlier run's loads are kept, but must never pass for this one's.
+            for output in () if current else map(path.with_suffix, (".out", ".outb")):
+                if output.exists():
+                    output.replace(f"{output}.old")
         return True

@@ -16,6 +16,7 @@ STANDARD: dict[str, dict[str, Any]] = {
     "6.1b": _SURVIVAL | {"sea": "50-year"},
     "7.1": {"speeds": "mean-spring", "state": "idling", "turbulence": "extreme", "sea": "1-year"},
 }
+SEAS = tuple(dict.fromkeys(keys["sea"] for keys in STANDARD.values()))
 
 
 def completed(load_cases: Sequence[LoadCase]) -> list[LoadCase]:
@@ -40,4 +41,4 @@ def _completed(given: LoadCase) -> Iterator[LoadCase]:
         yield given
     for part in parts:
         keys = {k: v for k, v in STANDARD[part].items() if k not in given.model_fields_set}
-        yield given.model_copy(update=keys | {"name": given.name + part[len(like) :]})
+        yield given.model_copy(update=keys | {"name": given.name + part[len(like) :], "like": part})

@@ -22,6 +22,9 @@ class Listed:
     """By name, of this file and the others that its format has."""
     case_name: str
     case_keys: dict[str, Any]
+    fingerprint: str
+    folder: Path
+    """The batch's."""
 
     @property
     def case(self) -> Case | None:
@@ -39,7 +42,7 @@ def listed_files(folder: Path, field: dict[str, Any], case: dict[str, Any]) -> d
         same_format = (each for each in field["files"] if each["format"] == file["format"])
         alike = {Path(each["path"]).name: each["sha256"] for each in same_format}
         path = folder / file["path"]
-        listed[path.name] = Listed(path, alike, field["case"], case)
+        listed[path.name] = Listed(path, alike, field["case"], case, field["fingerprint"], folder)
     return listed
 
 

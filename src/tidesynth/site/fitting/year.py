@@ -24,6 +24,10 @@ _FIRST_DATED_DAY = 3652.0
 _LATITUDE = 50.0
 _RAYLEIGH = 0.9
 _LEAST_EXPLAINED = 0.8
+# Cycles a sample.
+_FASTEST = 0.45
+# No year's peak is this far above a fortnight's.
+_LARGEST_GROWTH = 1.6
 _SPEED_STEP = 0.02
 _SAMPLES_AT_ONCE, _MOST_FITTED = 4000, 20_000
 # A constituent, its neighbour, their ratio in the equilibrium tide, and the days that part them.
@@ -66,13 +70,16 @@ def tidal_year(tides: Tides) -> TidalYear | None:
     kept = kept[:: kept.size // _MOST_FITTED + 1]
     harmonics, residual, inferred = _best_fit(days[kept], signed[kept], covered / 24)
     explained = 1 - residual.var() / max(signed[kept].var(), 1e-12)
-    if not explained >= _LEAST_EXPLAINED:
-        method = (
-            f"the record's own shares, as tidal harmonics explain only {max(explained, 0):.0%} of "
-            "its variance"
-        )
-        return TidalYear(signed, log.hours, np.full((1, 1), np.nan), method)
     springs = np.vstack([_cycles(harmonics, days[0] + _NODAL_DAYS * n / 4) for n in range(4)])
+    why = ""
+    if not explained >= _LEAST_EXPLAINED:
+        why = f"tidal harmonics explain only {max(explained, 0):.0%} of its variance"
+    elif np.abs(springs).max() > _LARGEST_GROWTH * log.speed.max():
+        why = "its samples are too few or too uneven to fix the tidal harmonics"
+    if why:
+        return TidalYear(
+            signed, log.hours, np.full((1, 1), np.nan), f"the record's own shares, as {why}"
+        )
     method = (
         f"{len(harmonics.name)} tidal harmonics, which explain {explained:.1%} of the variance of "
         f"{covered / 24:.0f} days"
@@ -112,6 +119,12 @@ def _best_fit(days: Floats, speed: Floats, covered: float) -> tuple[Any, Floats,
 def _solve(days: Floats, speed: Floats, covered: float, inferred: list[Any]) -> Any:
     import utide
 
+    # Gaps lengthen a record without telling close constituents apart, and faster ones than the
+    # sampling allows would be confused with slower ones.
+    known, step = utide.ut_constants.const, 24 * np.median(np.diff(days))
+    resolved = (known.df * 24 * min(covered, np.ptp(days)) >= _RAYLEIGH) & (
+        known.freq * step < _FASTEST
+    )
     infer = None
     if inferred:
         names, references, ratios, _ = map(list, zip(*inferred, strict=True))
@@ -133,8 +146,7 @@ def _solve(days: Floats, speed: Floats, covered: float, inferred: list[Any]) -> 
             trend=False,
             conf_int="none",
             infer=infer,
-            # Gaps lengthen a record without telling close constituents apart.
-            Rayleigh_min=_RAYLEIGH * max(np.ptp(days) / covered, 1),
+            constit=list(known.name[resolved]),
             verbose=False,
         )
 

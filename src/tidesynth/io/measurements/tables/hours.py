@@ -1,5 +1,7 @@
 """A table of the hours a year at each hub speed."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,8 @@ from tidesynth.io.measurements.hints import Hints
 from tidesynth.io.measurements.tables.columns import Columns, read_headings
 
 _TIDES = ("flood", "ebb")
+_NOT_A_YEARS = r"%|cent|day|week|month|min|prob|share|exceed|cumul|above|life"
+_EDGES = r"(?<![a-z])(from|lower|low|min)(?![a-z])", r"(?<![a-z])(to|upper|high|max)(?![a-z])"
 _LAYOUT = "head its columns speed, flood and ebb, or tide, speed and hours"
 
 
@@ -33,16 +37,31 @@ def read_hours(path: Path) -> dict[str, tuple[Floats, Floats]]:
         return places[0] if places else None
 
     def hours_in(place: int) -> Floats:
-        if any(word in headings[place] for word in ("%", "cent", "day", "min", "prob", "share")):
-            raise table.problem(f"column {table.headings[place]!r} is not hours a year; give those")
-        hours = np.nan_to_num(table.numbers(table.headings[place], lines, cells[place], gaps=True))
+        label = table.headings[place]
+        if re.search(_NOT_A_YEARS, headings[place]):
+            raise table.problem(f"column {label!r} is not the hours a year in each bin; give those")
+        if not any(cells[place]):
+            raise table.problem(f"column {label!r} is empty; fill it or remove it")
+        for line, cell in zip(lines, cells[place], strict=True):
+            if table.separator == ";" and re.fullmatch(r"[1-9][.,]\d{3}", cell):
+                raise table.problem(f"{cell} could be thousands; write them with no mark", line)
+        hours = table.numbers(label, lines, [cell or "0" for cell in cells[place]], gaps=False)
         if (hours < 0).any():
             raise table.problem("hours are negative; give 0 or more", lines[hours.argmin()])
         return hours
 
-    if (at := place_of("speed", "velocity")) is None:
+    edges = [[n for n, text in enumerate(headings) if re.search(e, text)] for e in _EDGES]
+    places = [*edges[0], *edges[1]]
+    if places and list(map(len, edges)) != [1, 1]:
+        raise table.problem("has one edge of each bin of speed; give both edges, or the middle")
+    if not places and (at := place_of("speed", "velocity")) is not None:
+        places = [at]
+    if not places:
         raise table.problem(f"has no column of speeds; {_LAYOUT}")
-    speed = source.values(read_headings(table.headings)[at], chunk, SPEED, gaps=False)
+    given = [read_headings(table.headings)[place] for place in places]
+    unit = next((column.unit for column in given if column.unit), "")
+    given = [replace(column, unit=column.unit or unit) for column in given]
+    speed = np.mean([source.values(column, chunk, SPEED, gaps=False) for column in given], axis=0)
     signs, everywhere = np.sign(speed), np.ones(speed.size, bool)
     if wide := {tide: at for tide in _TIDES if (at := place_of(tide)) is not None}:
         columns = {tide: (everywhere, hours_in(at)) for tide, at in wide.items()}
