@@ -14,6 +14,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -25,7 +26,7 @@ from tidesynth.io.common.text import read_text
 from tidesynth.io.turbsim.deck import Deck, looks_like_deck
 from tidesynth.target.target import Target
 
-OURS, THEIRS = 12, 3
+OURS, THEIRS = 12, 6
 # Of one false alarm in a deck.
 RISK = 1e-3
 # What no count of seeds removes: the two digits printed, and 16-bit files.
@@ -157,10 +158,10 @@ def compare(deck: Deck) -> dict[str, object]:
         )
         gap = ours.mean(axis=0) - peer.mean(axis=0)
         if key == "mean":
-            # There TurbSim's log law is negative, as we print.
-            above = np.broadcast_to(
-                peer.mean(axis=0)[:1] * np.cos(np.radians(case.flow.yaw)) > 0, gap.shape
-            )
+            # Leave out the rows of which we print that TurbSim's mean is another.
+            edges = [float(z) for z in re.findall(r"The row at (\S+) m", str(case.warnings))]
+            above = np.abs(case.grid.z[:, None] - [*edges, np.inf]).min(axis=1) > 0.01
+            above = np.broadcast_to(above & (Target(case).mean_speed(case.grid.z) > 0), gap.shape)
             ours, like, peer, gap = ours[:, above], like[:, above], peer[:, above], gap[above]
         row[key] = round(float(gap.flat[np.abs(gap).argmax()]), 3)
         excess = np.abs(like.mean(axis=0) - peer.mean(axis=0)) - score * like.std(axis=0, ddof=1)
@@ -181,6 +182,7 @@ def compare(deck: Deck) -> dict[str, object]:
 
 
 def main() -> int:
+    warnings.simplefilter("ignore", tidesynth.InputWarning)
     parser = argparse.ArgumentParser()
     parser.add_argument("folder", type=Path)
     parser.add_argument("--points", type=int, default=7)

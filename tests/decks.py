@@ -18,3 +18,20 @@ def deck(**values):
             "--- heading" if name == "-" else f"{values.get(name, usual or 'default')}   {name} - x"
         )
     return "\n".join(lines) + "\n"
+
+
+def old_deck(tail="", **values):
+    """In the layout of TurbSim 1.5 and 1.06."""
+    lines = deck(**{"UsableTime": 50} | values).split("\n")
+    lines[12:15] = [*lines[13:15], "False   Clockwise - x"]
+    dropped = (4, 32, 38, 53, 54, 55, 56, 57)
+    return "\n".join(line for n, line in enumerate(lines, 1) if n not in dropped) + tail
+
+
+def series(velocity, heights, step=0.25, reference=1):
+    """A TIMESR file, from velocity (point, component, time)."""
+    points, components, steps = velocity.shape
+    head = ["a", "b", "c", components, points, reference, "-", "-", *(f"0 {z}" for z in heights)]
+    rows = velocity.reshape(-1, steps).T
+    body = (" ".join(f"{value:.6f}" for value in (n * step, *row)) for n, row in enumerate(rows))
+    return "\n".join(map(str, [*head, "-", "-", "-", *body])) + "\n"

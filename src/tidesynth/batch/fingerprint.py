@@ -25,8 +25,12 @@ def fingerprint_of(case: Case, own_phases: bool) -> str:
     Keys at their defaults are left out, so a release that adds a key changes no fingerprint.
     """
     keys = _departures(case)
-    for constraint in () if case.synthesis.like_turbsim else keys.get("constraints", ()):
-        constraint.pop("reference", None)
+    if not case.synthesis.like_turbsim:
+        # These decide nothing without it.
+        for constraint in keys.get("constraints", ()):
+            constraint.pop("reference", None)
+        if keys.get("synthesis", {}).pop("turbsim_stresses", None) and not keys["synthesis"]:
+            del keys["synthesis"]
     return _digest(keys, _NOT_DECIDING, own_phases)
 
 

@@ -73,6 +73,8 @@ class Synthesis(Section):
     tower: bool = False
     like_turbsim: Annotated[Literal[1, 5], BeforeValidator(_not_a_flag)] | None = None
     """The version of TurbSim whose statistics to give, faults included, in place of the case's."""
+    turbsim_stresses: dict[Literal["uw", "uv", "vw"], Real] | None = None
+    """Those that a deck asks for at the hub, zeros included, which TurbSim meets exactly."""
     generator: PythonPart | None = None
     effects: tuple[PythonPart, ...] | None = None
 

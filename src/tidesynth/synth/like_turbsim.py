@@ -59,7 +59,11 @@ class LikeTurbSim(Generator):
             self._fill_leaning(made[index], index, seed)
             progress((index + 1) / 3)
         made *= self._amplitudes(self._own)
-        made = np.tensordot(self._own.mixing.astype(made.dtype), made, 1)
+        grid, lattice = self.target.case.grid, self.lattice
+        hub = made[..., lattice.nz - grid.nz + grid.hub_node[0], (lattice.ny - 1) // 2]
+        hub = hub.reshape(3, -1).astype(float)
+        mixing = self._own.mixing_for(hub @ hub.T * self.target.case.time.frequency_step)
+        made = np.tensordot(mixing.astype(made.dtype), made, 1)
         wanted = self._amplitudes(self.target)
         made /= np.where(wanted > 0, wanted, np.inf)
         planes[...] = made if isinstance(planes, np.ndarray) else self.device.put(made)

@@ -7,6 +7,7 @@ those of the points before it, which lie below. And it adds a share of u to w fo
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -66,19 +67,30 @@ class TurbSimTarget(PointTarget):
 
     @cached_property
     def mixing(self) -> Floats:
-        """(component, source): what each takes of each, to meet the stresses at the hub."""
-        grid, turbulence = self.case.grid, self.case.turbulence
-        hub = np.array([grid.hub_height])
-        uu, _, ww = (np.interp(hub[0], grid.z, self.record_variance(s)) for s in self.unmixed)
-        stress = {
-            n: at_heights(getattr(turbulence, f"stress_{n}") or 0.0, hub)[0] for n in STRESSES
-        }
-        matrix = np.eye(3)
-        if uu > 0 and ww > 0:
-            matrix[2, 0], matrix[1, 0] = stress["uw"] / uu, stress["uv"] / uu
-            if stress["vw"]:
-                matrix[1, 2] = (stress["vw"] - stress["uw"] * stress["uv"] / uu) / ww
-        return matrix.clip(-1, 1)
+        """The expected :meth:`mixing_for`."""
+        grid = self.case.grid
+        variances = [
+            np.interp(grid.hub_height, grid.z, v) for v in self.record_variance(self.unmixed)
+        ]
+        return self.mixing_for(np.diag(variances))
+
+    def mixing_for(self, covariance: Floats) -> Floats:
+        """(component, source): the shares that turn the hub's covariance into the stresses."""
+        case, matrix = self.case, np.eye(3)
+        stated = {name: getattr(case.turbulence, f"stress_{name}") for name in STRESSES}
+        hub = np.array([case.grid.hub_height])
+        wanted: dict[Any, float] = {n: at_heights(s, hub)[0] for n, s in stated.items() if s}
+        wanted.update(case.synthesis.turbsim_stresses or {})
+        (uu, uv, uw), (_, _, vw), (_, _, ww) = covariance
+        if not (uu > 0 and ww > 0):
+            return matrix
+        to_uw, to_uv, to_vw = (wanted.get(name, 0.0) for name in ("uw", "uv", "vw"))
+        w_of_u = (to_uw - uw) / uu
+        v_of_w = (uu * (to_vw - vw - w_of_u * uv) - to_uw * (to_uv - uv)) / (uu * ww - uw**2)
+        shares = {"uw": w_of_u, "vw": v_of_w, "uv": (to_uv - uv - v_of_w * uw) / uu}
+        for name, place in (("uw", (2, 0)), ("uv", (1, 0)), ("vw", (1, 2))):
+            matrix[place] = np.clip(shares[name], -1, 1) * (name in wanted)
+        return matrix
 
     def model_over_own(self) -> Floats:
         """The case's sigma over TurbSim's, as (component, row)."""

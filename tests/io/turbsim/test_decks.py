@@ -219,9 +219,9 @@ def test_each_missing_line_is_reported_by_number_and_name(save):
     ("values", "message"),
     [
         ({"TurbModel": "GP_LLJ"}, "line 31, TurbModel: GP_LLJ is a model of the wind"),
-        ({"WrACT": "True"}, "line 15, WrACT: coherent events"),
         ({"WindProfileType": "JET"}, "JET is for wind"),
-        ({"IEC_WindType": "1ETM"}, "1ETM is an extreme"),
+        ({"IEC_WindType": "1ETM"}, "with a percentage, use NTM"),
+        ({"IEC_WindType": "ETM", "IECturbc": "A"}, "x is the turbine's class"),
         ({"TurbModel": "USRVKM"}, "TurbSim would give no turbulence"),
         ({"TimeStep": "0,25"}, "line 21, TimeStep: .*decimals with a point"),
         ({"URef": "fast"}, "line 40, URef"),
@@ -242,7 +242,8 @@ def test_refusals(save, values, message):
         ({"InCDec1": "12 0.004"}, "not in quotes"),
         ({"SCMod2": "IEC"}, "no effect until"),
         (USRVKM | {"ScaleIEC": 1}, "ScaleIEC does nothing"),
-        (USRVKM, "leans towards the bottom"),
+        (USRVKM, "lean towards those of the points before it"),
+        ({"WrACT": "True"}, "WrACT does nothing"),
         ({"TurbModel": "TIDAL"}, "RefHt .* for the water depth"),
     ],
 )

@@ -226,8 +226,8 @@ class DeckFlow:
         if self.deck.is_default("PLExp") and usual == 0.2:
             self.warnings.append("PLExp defaults to the wind standard's 0.2; give the site's")
         exponent = self.number("PLExp", usual)
-        if not -1 <= exponent <= 1:
-            raise self.deck.problem("PLExp", "must be from -1 to 1; a 1/7 law is 0.143")
+        if not -2 <= exponent <= 2:
+            raise self.deck.problem("PLExp", "must be from -2 to 2; a 1/7 law is 0.143")
         return exponent
 
     @cached_property
@@ -241,14 +241,15 @@ class DeckFlow:
         height, speed = self.reference
         if kind == "PL":
             at_hub = speed * (hub / height) ** self.exponent
-            if self.exponent >= 0:
+            if 0 <= self.exponent <= 1:
                 return {"model": "power", "exponent": self.exponent}, at_hub
-            # Such a law has no end at the bed, so it is tabulated.
+            # A case's own power law has no such exponent.
             speeds = speed * (self.heights / height) ** self.exponent
             return {"model": "table", **table(self.heights, speeds)}, at_hub
         if kind == "IEC":
             at_hub = speed * float(self._iec_shape(np.array(hub), height))
             speeds = at_hub * self._iec_shape(self.heights, hub)
+            self._mention_edges()
             return {"model": "table", **table(self.heights, speeds)}, at_hub
         if kind == "LOG":
             origin = self.log_origin
@@ -260,6 +261,21 @@ class DeckFlow:
             )
         at_hub = speed * math.log(hub / origin) / math.log(height / origin)
         return {"model": "log", "roughness": origin}, at_hub
+
+    def _mention_edges(self) -> None:
+        """The profile jumps at the rotor's edge, where TurbSim's rounding decides a row's side."""
+        grid = self.grid
+        hub, height, width = np.array([grid.hub_height, grid.height, grid.width], np.float32)
+        radius, dz = min(height, width) / 2, height / np.float32(grid.nz - 1)
+        rounded = (
+            hub + radius - dz * np.float32(grid.nz - 1) + dz * np.arange(grid.nz, dtype=np.float32)
+        )
+        on_edge = np.abs(np.abs(grid.z - grid.hub_height) - radius) < 1e-4
+        for z in grid.z[on_edge & (np.abs(rounded - hub) > radius)]:
+            self.warnings.append(
+                f"The row at {z:g} m is on the edge of the IEC profile's power law, and has that "
+                "law here. In single precision TurbSim gives it the log law"
+            )
 
     def _iec_shape(self, z: Floats, about: float) -> Floats:
         """A power law across the rotor, and a log law beyond it."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from tidesynth.case.case import Case
 from tidesynth.case.grid import Clock
-from tidesynth.case.turbulence import COMPONENTS
+from tidesynth.case.turbulence import COMPONENTS, STRESSES
 from tidesynth.io.common.text import fortran_number
 from tidesynth.io.common.toml import about
 from tidesynth.io.turbsim.deck import Deck
@@ -34,6 +34,8 @@ def deck_keys(deck: Deck) -> dict[str, Any]:
     keys["turbulence"] |= zip("uvw", turbulence.components(), strict=True)
     keys |= {"synthesis": {"tower": deck.flag("WrADTWR")}, "constraints": turbulence.constraints()}
     if stresses := turbulence.hub_stresses():
+        keys["synthesis"]["turbsim_stresses"] = stresses
+    if stresses := {name: stress for name, stress in stresses.items() if stress}:
         with about(deck.path):
             keys["turbulence"] |= _stress_keys(Case.from_dict(keys), stresses, flow)
     if flow.model not in (*IEC_MODELS, "NONE"):
@@ -91,15 +93,25 @@ def _stress_keys(case: Case, at_hub: dict[str, float], flow: DeckFlow) -> dict[s
     """TurbSim adds the hub's share of one component to another everywhere, coherence and all."""
     check_memory(case, Device())
     z, target = flow.heights, Target(case)
-    keys: dict[str, Any] = {"stress_keeps_coherence": False}
+    wanted, links = {}, np.zeros((z.size, 3, 3))
     for name, stress in at_hub.items():
         variance = target.record_variance(target.synthesised_spectrum(name[0], z))
-        wanted = stress * variance / max(float(np.interp(case.grid.hub_height, z, variance)), 1e-30)
-        limit = _LARGEST_COHERENCE * Mixing(target, z).largest_stress(name)
-        if np.any(np.abs(wanted) > limit):
+        wanted[name] = (
+            stress * variance / max(float(np.interp(case.grid.hub_height, z, variance)), 1e-30)
+        )
+        largest, (i, j) = np.maximum(Mixing(target, z).largest_stress(name), 1e-30), STRESSES[name]
+        links[:, i, j] = links[:, j, i] = wanted[name] / largest
+    cut = np.minimum(_LARGEST_COHERENCE / np.maximum(np.abs(links), 1e-30), 1)
+    # Stresses that are possible one by one need not be so together.
+    least = np.linalg.eigvalsh(links * cut)[:, :1, None]
+    cut *= np.where(least > -1, 1, _LARGEST_COHERENCE / np.maximum(-least, 1))
+    keys: dict[str, Any] = {"stress_keeps_coherence": False}
+    for name, by_height in wanted.items():
+        kept = cut[:, *STRESSES[name]]
+        if kept.min() < 1:
             flow.warnings.append(
-                f"PC_{name.upper()} is more than these spectra can carry, and is cut to "
-                f"{_LARGEST_COHERENCE} of that"
+                f"PC_{name.upper()} is more than these spectra can carry, and is cut to as little "
+                f"as {kept.min():.0%} of it"
             )
-        keys[f"stress_{name}"] = table(z, np.clip(wanted, -limit, limit))
+        keys[f"stress_{name}"] = table(z, by_height * kept)
     return keys

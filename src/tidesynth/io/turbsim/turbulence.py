@@ -314,7 +314,7 @@ class DeckTurbulence:
                     f"USRVKM adds a stress of {stresses['uw']:.3g} m2/s2 by default; "
                     "set PC_UW to none, or to the site's"
                 )
-        return {name: stress for name, stress in stresses.items() if stress}
+        return stresses
 
 
 def _tabulated(spectrum: Mapping[str, Any], values: Floats) -> _Keys:
