@@ -121,6 +121,15 @@ def test_a_stopped_turbine_is_feathered_with_its_generator_off(tmp_path, state, 
     assert module(run, "AeroFile")["Wake_Mod"] == module(run, "AeroFile")["UA_Mod"] == "0"
 
 
+@pytest.mark.parametrize(("margin", "length"), [(None, 60), (0, 60 - 0.25 - 18 / 2.5)])
+def test_a_run_ends_before_a_record_that_does_not_loop(tmp_path, margin, length):
+    model = Model.read(write_turbine(tmp_path, WaveMod=0))
+    case = fitting_case({"time.periodic": False, "time.margin": margin})
+    run = write(model, tmp_path / "out", case=case)
+    assert float(values_in(run)["TMax"]) == pytest.approx(length)
+    assert len(model.warnings(case, None)) == (length < 60)
+
+
 def test_fixed_pitch_is_not_feathered(tmp_path):
     model = Model.read(write_turbine(tmp_path, PCMode=0))
     assert module(write(model, tmp_path / "out", state="parked"), "EDFile")["BlPitch(1)"] == "2"

@@ -111,8 +111,9 @@ def test_waves_have_their_height_period_and_direction(openfast, model, tmp_path)
     assert np.degrees(heading) == pytest.approx(30, abs=0.1)
 
 
-def test_a_run_that_openfast_stopped_does_not_pass(openfast, model, tmp_path):
+def test_a_record_that_does_not_loop_lasts_the_run_and_no_longer(openfast, model, tmp_path):
     run = write(model, tmp_path, {"time.periodic": False}, state="parked")
+    assert loads_of(openfast, run, None).time[-1] == pytest.approx(6)
     edit(run, {"TMax": 1000})
     assert launch(openfast, run).returncode != 0
     with pytest.raises(InputError, match=r"stopped|run OpenFAST"):

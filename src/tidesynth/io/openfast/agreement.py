@@ -20,6 +20,13 @@ _LARGEST_GAMMA = 7
 _COLINEAR_DEGREES = 10
 
 
+def run_length(case: Case) -> float:
+    """The duration, or as much of it as a record serves half a width upstream of x = 0."""
+    clock = case.time
+    served = (case.record_steps - 1) * clock.step - 2 * case.lead_time
+    return clock.duration if clock.periodic else min(clock.duration, round(served, 4))
+
+
 def field_problems(modules: Modules, geometry: Geometry, case: Case) -> Iterator[str]:
     grid, depth, slack = case.grid, case.flow.depth, _SAME_LENGTH * geometry.diameter
     if abs(grid.hub_height - geometry.hub_height) > slack:
@@ -32,6 +39,8 @@ def field_problems(modules: Modules, geometry: Geometry, case: Case) -> Iterator
             f"flow.depth: is {depth:g} m, and the model's WtrDpth and MSL2SWL give "
             f"{geometry.depth:g} m; make them the same"
         )
+    if run_length(case) <= 0:
+        yield "time.margin: the flow takes the whole record to pass the turbine; lengthen it"
     tower_points = grid.tower_points if case.synthesis.tower else 0
     # Earlier releases take no loads from the acceleration.
     uses_slopes = modules.release >= 5 or modules.inflow.flag("VelInterpCubic")
@@ -146,6 +155,13 @@ def warnings(
             f"grid: leaves the floating turbine {room:.2g} m to move in, and a run stops if it "
             "leaves the grid; make the grid larger"
         )
+    if run_length(case) < case.time.duration - case.time.step:
+        yield (
+            f"time.duration: the record does not loop and has too little margin, so the run lasts "
+            f"{run_length(case):g} s of the {case.time.duration:g} s"
+        )
+    if (case.events or case.wakes) and modules.release < 5 and modules.platform:
+        yield "before OpenFAST 5, HydroDyn feels only the mean current, without events or wakes"
     if sea and modules.release < 5:
         yield (
             "waves: before OpenFAST 5 the blades do not feel SeaState's, except through the "
@@ -155,6 +171,11 @@ def warnings(
         yield (
             "waves: SeaState adds them to the current unchanged, with the wavelength of still "
             "water; OpenFAST 5 can change that with WvCrntMod"
+        )
+    if sea and not sea.wave_action and modules.sea and modules.sea.number("WvCrntMod", 0) == 2:
+        yield (
+            "waves: with WvCrntMod 2 SeaState takes their height as that in still water, and the "
+            "current changes it; set WvCrntMod to 1 to keep it"
         )
     if case.waves and modules.platform:
         felt = "does not feel them" if modules.release < 5 else "feels only their velocity"

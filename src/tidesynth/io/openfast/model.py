@@ -114,7 +114,7 @@ class Model:
 
     def write_run(self, path: Path, shared: Path, run: Run, staging: Staging) -> None:
         """Write the ``.fst`` and its own module files, given :meth:`write_shared`'s folder."""
-        modules, duration = self.modules, run.case.time.duration
+        modules, duration = self.modules, agreement.run_length(run.case)
         if problems := self._sea_problems(run.case, run.sea):
             raise InputError(f"{modules.main.path}: {problems[0]}")
         if not 0 <= run.settling < duration:
@@ -163,7 +163,7 @@ class Model:
         if self.modules.release < 5:
             values = sea_state.steady_current(run.case, self.geometry)
         if run.sea:
-            values |= sea_state.waves(run.sea, run.seed, run.case.time.duration)
+            values |= sea_state.waves(run.sea, run.seed, agreement.run_length(run.case))
         optional = {"ConstWaveMod": 0} if run.sea else sea_state.calm(file)
         return file.changed(values | {k: v for k, v in optional.items() if file.has(k)})
 
