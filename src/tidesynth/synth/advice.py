@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tidesynth.arrays import Floats
-from tidesynth.case.advice import defaults_of, geometry_warnings
+from tidesynth.case.advice import case_warnings, defaults_of
 from tidesynth.case.case import Case
 from tidesynth.case.constraint import Constraint
 from tidesynth.case.turbulence import COMPONENTS
@@ -54,7 +54,7 @@ def notes_on(target: Target) -> Iterator[str]:
             "spectra and coherence use that value"
         )
     if case.synthesis.tower and grid.tower_points:
-        yield f"{grid.tower_points} tower points hang from the bottom row; bts and zarr hold them"
+        yield f"{grid.tower_points} tower points hang below the grid; bts, wnd and zarr hold them"
     yield from _table_notes(target)
     yield from _tensor_notes(target)
     for addition in effects_of(target).additions:
@@ -119,7 +119,10 @@ def _constraint_note(target: Target, constraint: Constraint) -> str:
         f"at y = {constraint.y:g}, z = {constraint.z:g} m, below {top:.3g} Hz"
     )
     if lead := target.case.lead_time:
-        text += f". OpenFAST starts {lead:.3g} s into the series, and runs on as far past its end"
+        text += f". OpenFAST starts {lead:.3g} s into the series"
+        text += ", and the margin after it is not measured" * (
+            target.case.record_steps > target.case.time.steps
+        )
     if "u" in constraint.components:
         measured, z = flow_aligned(target, constraint)[0], np.array([constraint.z])
         text += (
@@ -185,7 +188,7 @@ def warnings_on(target: Target, wanted: Floats, resolvable: Floats) -> Iterator[
     case = target.case
     yield from case.warnings
     yield from case.site.warnings if case.site else ()
-    yield from geometry_warnings(case)
+    yield from case_warnings(case)
     yield from _constraint_warnings(target)
     for addition in effects_of(target).additions:
         yield from addition.warnings()
