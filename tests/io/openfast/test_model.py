@@ -147,6 +147,13 @@ def test_the_sea_is_the_one_asked_for_or_none(tmp_path):
     assert len({sea_state.wave_seed(1 + (n << 31)) for n in range(1000)}) == 1000
 
 
+@given(duration=st.floats(1, 4000), period=st.floats(2, 20))
+def test_a_regular_wave_fits_its_record_at_least_twice(duration, period):
+    values = sea_state.waves(Waves(model="regular", height=1, period=period), 1, duration)
+    periods = np.ceil(values["WaveTMax"] / values["WaveDT"]) * values["WaveDT"] / period
+    assert periods == pytest.approx(max(2, round(periods)))
+
+
 @given(duration=st.floats(20, 4000), period=st.floats(2, 20))
 def test_a_spread_sea_has_as_many_frequencies_in_each_direction(duration, period):
     sea = Waves(model="jonswap", height=1, period=period, spreading=4)

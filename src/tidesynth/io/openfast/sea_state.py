@@ -51,8 +51,9 @@ def waves(sea: Waves, seed: int, duration: float) -> dict[str, Value]:
         "WaveDirMod": 0,
     }
     if sea.model == "regular":
-        # SeaState moves the period to one that fits its record, which it then repeats.
-        periods = 2 ** max(0, math.floor(math.log2(duration / sea.period)))
+        # SeaState moves the period to one that fits its record, which it then repeats. In a
+        # record of a single period it leaves the water still.
+        periods = 2 ** max(1, math.floor(math.log2(duration / sea.period)))
         return values | {"WaveMod": 1, "WaveTMax": (periods * _STEPS_IN_A_PERIOD - 0.5) * step}
     peak = 2 * math.pi / sea.period
     values |= {
