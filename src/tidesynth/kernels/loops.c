@@ -8,6 +8,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "arithmetic.h"
+
 /* One build must serve every node of a cluster, so the instructions are chosen on loading. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define LOOP __attribute__((target_clones("arch=x86-64-v3", "default")))
@@ -33,17 +35,8 @@ INLINE count padded(count n) { return (n + 15) / 16 * 16; }
 
 LOOP void phasors(const uint16_t *levels, count stride, count bins, count n, float *restrict out) {
     for (count bin = 0; bin < bins; bin++, levels += stride, out += 2 * n)
-        for (count i = 0; i < n; i++) {
-            /* Taylor series about the nearest quarter turn, good to 3e-8. */
-            int32_t level = levels[i], quarter = (level + 8192) >> 14;
-            float x = (float)(level - (quarter << 14)) * (float)(6.283185307179586 / 65536);
-            float xx = x * x;
-            float sine = x + x * xx * (-1.f / 6 + xx * (1.f / 120 + xx * (-1.f / 5040 + xx * (1.f / 362880))));
-            float cosine = 1 + xx * (-1.f / 2 + xx * (1.f / 24 + xx * (-1.f / 720 + xx * (1.f / 40320))));
-            float along = quarter & 1 ? sine : cosine, across = quarter & 1 ? cosine : sine;
-            out[i] = (quarter + 1) & 2 ? -along : along;
-            out[n + i] = quarter & 2 ? -across : across;
-        }
+        for (count i = 0; i < n; i++)
+            phasor_at(levels[i], out + i, out + n + i);
 }
 
 /* ---- Transposition ---- */
@@ -275,9 +268,9 @@ LOOP void quantise(const float *u, const float *v, const float *w, count times, 
                    const float *gain, int16_t *restrict out) {
     for (count time = 0; time < times; time++, u += points, v += points, w += points, out += 3 * points)
         for (count i = 0; i < points; i++) {
-            out[3 * i] = (int16_t)(int32_t)rintf((u[i] - zero[i]) * gain[0]);
-            out[3 * i + 1] = (int16_t)(int32_t)rintf((v[i] - zero[points + i]) * gain[1]);
-            out[3 * i + 2] = (int16_t)(int32_t)rintf((w[i] - zero[2 * points + i]) * gain[2]);
+            out[3 * i] = count_of(u[i], zero[i], gain[0]);
+            out[3 * i + 1] = count_of(v[i], zero[points + i], gain[1]);
+            out[3 * i + 2] = count_of(w[i], zero[2 * points + i], gain[2]);
         }
 }
 

@@ -77,7 +77,7 @@ def with_hours(fields: Sequence[tuple[Row, Receipt]], roster: Roster) -> list[tu
 
 
 def proxy_fatigue(timed: Sequence[tuple[Row, Receipt]]) -> Fatigue:
-    notes = []
+    notes = ["The proxies have no controller, so they overstate loads above rated speed"]
     if any(row["waves"] == "in the load code" for row, _ in timed):
         notes.append("The proxies do not see the waves that the load code adds")
     return _fatigue([row for row, _ in timed], list(lifetime_proxies(timed)), notes)
