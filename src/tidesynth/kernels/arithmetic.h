@@ -51,6 +51,35 @@ SHARED void jump_ahead(stream *random, word words) {
     }
 }
 
+/* Any jump takes a state s to s times + increment plus, whatever the seed. */
+typedef struct { wide_word times, plus; } leap;
+
+SHARED void take_leap(stream *random, leap by) {
+    wide_word zero = {0, 0};
+    random->state = multiply_add(random->state, by.times, multiply_add(random->increment, by.plus, zero));
+}
+
+/* The leap over 2^64 laps + words. */
+SHARED leap leap_over(word laps, word words) {
+    stream times = {{1, 0}, {0, 0}}, plus = {{0, 0}, {1, 0}};
+    wide_word multiplier = {PCG_MULTIPLIER, 0}, increment = {1, 0}, zero = {0, 0};
+    jump_ahead(&times, words);
+    jump_ahead(&plus, words);
+    for (int bit = -64; laps; bit++) {
+        if (bit >= 0) {
+            if (laps & 1) {
+                times.state = multiply_add(times.state, multiplier, zero);
+                plus.state = multiply_add(plus.state, multiplier, increment);
+            }
+            laps >>= 1;
+        }
+        increment = multiply_add(increment, multiplier, increment);
+        multiplier = multiply_add(multiplier, multiplier, zero);
+    }
+    leap over = {times.state, plus.state};
+    return over;
+}
+
 /* ---- Values ---- */
 
 /* The unit phasor at a level of 65536: Taylor series about the nearest quarter turn, good to 3e-8. */
