@@ -2,10 +2,13 @@
 
 from setuptools import Extension, setup
 
+KERNELS = "src/tidesynth/kernels"
+
 loops = Extension(
     "tidesynth.kernels._loops",
-    ["src/tidesynth/kernels/loops.c"],
-    extra_compile_args=["-O3", "-fno-math-errno", "-fno-trapping-math"],
+    [f"{KERNELS}/loops.c", f"{KERNELS}/to_time.c"],
+    depends=[f"{KERNELS}/loops.h", f"{KERNELS}/arithmetic.h"],
+    extra_compile_args=["-O3", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"],
     libraries=["m"],
     optional=True,  # where it does not compile, the install goes on and NumPy does the work
 )

@@ -1,12 +1,14 @@
 """What a rotor sees of a plane of velocity (time, z, y), and proxies for its loads."""
 
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tidesynth.arrays import Floats
+from tidesynth.kernels import compiled
+from tidesynth.kernels.device import Device
 
 TIP_SPEED_RATIO = 5.0
 """For the load proxies of a rotor with no stated rpm."""
@@ -14,14 +16,15 @@ TIP_SPEED_RATIO = 5.0
 _STATIONS = 12
 _AZIMUTHS = 72
 _QUICK_PASSES = 6
-# Steps times blades, at 770 bytes each.
-_LONGEST_KEPT = 40_000
+# Steps times blades, at 200 bytes each.
+_LONGEST_KEPT = 150_000
 # Hz. A round figure for a speed or pitch controller, and well below 1P.
 _CONTROL_BANDWIDTH = 0.05
 
 _Indices = NDArray[np.intp]
-Track = list[tuple[_Indices, Floats]]
-"""For each corner of a moving point's cell, its flat index in (time, z, y) and its weight."""
+Track = tuple[_Indices, Floats, Floats]
+"""A moving point's cell, as the flat index in (time, z, y) of its first node, and how far up and
+across the cell the point is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +47,20 @@ class Plane:
 
     def track(self, y: Floats, z: Floats) -> Track:
         time = np.arange(len(y)).reshape(-1, *[1] * (y.ndim - 1))
-        return [
-            ((time * self.z.size + row) * self.y.size + column, weight)
-            for row, column, weight in self._corners(y, z)
-        ]
+        (row, up), (column, across) = self._cells(y, z)
+        corner = (time * self.z.size + row) * self.y.size + column
+        return corner, np.broadcast_to(up, corner.shape), np.broadcast_to(across, corner.shape)
 
-    def _corners(self, y: Floats, z: Floats) -> list[tuple[_Indices, _Indices, Floats]]:
-        sides = []
+    def _cells(self, y: Floats, z: Floats) -> list[tuple[_Indices, Floats]]:
+        cells = []
         for axis, position in ((self.z, z), (self.y, y)):
             place = np.interp(position, axis, np.arange(axis.size))
             below = np.minimum(place.astype(np.intp), axis.size - 2)
-            sides.append([(below, 1 - (place - below)), (below + 1, place - below)])
+            cells.append((below, place - below))
+        return cells
+
+    def _corners(self, y: Floats, z: Floats) -> list[tuple[_Indices, _Indices, Floats]]:
+        sides = [[(below, 1 - part), (below + 1, part)] for below, part in self._cells(y, z)]
         return [(row, column, a * b) for row, a in sides[0] for column, b in sides[1]]
 
 
@@ -111,7 +117,10 @@ def _blade_track(
     rotor: Rotor, y: tuple[float, ...], z: tuple[float, ...], steps: int, step: float
 ) -> Track:
     azimuth = rotor._azimuth(steps, step)[..., None]
-    return Plane(np.array(y), np.array(z)).track(*rotor._position(rotor._radii, azimuth))
+    corner, up, across = Plane(np.array(y), np.array(z)).track(
+        *rotor._position(rotor._radii, azimuth)
+    )
+    return corner, up.astype(np.float32), across.astype(np.float32)
 
 
 # It is the same for every seed.
@@ -119,8 +128,14 @@ _kept_blade_track = lru_cache(maxsize=1)(_blade_track)
 
 
 def _gathered(values: Floats, track: Track) -> Floats:
-    flat = values.reshape(-1)
-    return reduce(np.add, (flat.take(index) * weight for index, weight in track))
+    if Device().has_loops(values.dtype):
+        return compiled.interpolate(values, *track).astype(float)
+    (corner, up, across), flat, row = track, values.reshape(-1), values.shape[-1]
+    below, above = (
+        flat.take(first) * (1 - across) + flat.take(first + 1) * across
+        for first in (corner, corner + row)
+    )
+    return below * (1 - up) + above * up
 
 
 def usual_rpm(speed: float, diameter: float) -> float:

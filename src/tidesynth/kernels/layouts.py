@@ -129,6 +129,8 @@ class Layout(ABC):
 
     noise_count: int
     """Phasors that one frequency takes."""
+    draws = False
+    """Whether its compiled loop takes noise that is still to be drawn."""
     entries: int
     """The size, for one frequency, of the arrays that factorising and colouring work on."""
 
@@ -274,7 +276,7 @@ class BandedRingLayout(RingLayout):
         self, device: Device, lattice: Lattice, by_separation: bool, half: int, reach: Reach
     ) -> None:
         super().__init__(device, lattice, by_separation, half, reach)
-        self.entries = (half + 1) * self._which.size // 2
+        self.entries, self.draws = (half + 1) * self._which.size // 2, True
 
     def factorise(self, table: Array, dtype: DTypeLike) -> tuple[Array, NDArray[np.bool_]]:
         return compiled.banded_cholesky(self._by_wavenumber(table), self._which, NUGGET)
@@ -296,7 +298,7 @@ class PlaneLayout(Layout):
         super().__init__(device, lattice)
         self._y, self._z = embedding_of(lattice.ny, half_y), embedding_of(lattice.nz, half_z)
         self._across, self._up = (slice(lags + 1) for lags in reach)
-        self.noise_count = 4 * half_y * half_z
+        self.noise_count, self.draws = 4 * half_y * half_z, True
         self.entries = self.noise_count // (3 if device.has_loops(np.float32) else 1)
 
     def table(self, coherence: CoherenceFn, frequency: Floats) -> Array:
@@ -333,7 +335,7 @@ class PlaneLayout(Layout):
 
     def colour(self, packed: Array, noise: Array, out: Array) -> Array:
         # At these sizes a product with the wanted rows of the transform beats an FFT.
-        if self.device.has_loops(noise.dtype):
+        if self.device.has_loops(packed.dtype):
             return compiled.colour_plane(
                 packed, noise, self._y.compiled_modes, self._z.compiled_modes, out
             )

@@ -1,42 +1,36 @@
 /* The CPU's hot loops, for float32 fields. compiled.py checks the arrays and documents each call.
  *
  * Every loop has an array twin that runs on the GPU and wherever this file was not built.
- * It needs GCC or Clang, and no Python headers. Strides count elements.
+ * Strides count elements.
  */
-#include <math.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <string.h>
-
-#include "arithmetic.h"
-
-/* One build must serve every node of a cluster, so the instructions are chosen on loading. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
-#define LOOP __attribute__((target_clones("arch=x86-64-v3", "default")))
-#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define LOOP __attribute__((target_clones("fma", "default")))
-#else
-#define LOOP
-#endif
-#define INLINE static inline __attribute__((always_inline))
+#include "loops.h"
 
 /* Raise this, here and in compiled.py, whenever a call changes, so that an old build is not used. */
-const int revision = 2;
-
-typedef ptrdiff_t count;
-typedef float float4 __attribute__((vector_size(16), aligned(4)));
-typedef float float8 __attribute__((vector_size(32), aligned(4)));
-typedef double double4 __attribute__((vector_size(32), aligned(8)));
-
-INLINE count least(count a, count b) { return a < b ? a : b; }
-INLINE count padded(count n) { return (n + 15) / 16 * 16; }
+const int revision = 3;
 
 /* ---- Phases ---- */
 
-LOOP void phasors(const uint16_t *levels, count stride, count bins, count n, float *restrict out) {
-    for (count bin = 0; bin < bins; bin++, levels += stride, out += 2 * n)
-        for (count i = 0; i < n; i++)
-            phasor_at(levels[i], out + i, out + n + i);
+/* The `n` phasors of one frequency, as cosines and then sines. `at` is the bin that `random` has
+ * reached, and bins only rise.
+ */
+WIDE_LOOP static void draw(stream *random, count *at, count bin, count n, float *restrict out) {
+    enum { RUN = 256 };
+    union { word words[RUN / 4]; uint16_t levels[RUN]; } drawn;
+    stream own = *random;
+    jump_ahead(&own, (word)((bin - *at) * ((n + 3) / 4)));
+    for (count first = 0; first < n; first += RUN) {
+        count run = least(RUN, n - first);
+        for (count i = 0; i < (run + 3) / 4; i++)
+            drawn.words[i] = next_word(&own);
+        for (count i = 0; i < run; i++)
+            phasor_at(drawn.levels[i], out + first + i, out + n + first + i);
+    }
+    *random = own, *at = bin + 1;
+}
+
+void phasors(stream *random, const count *bins, const count *places, count frequencies, count n, float *out) {
+    for (count index = 0, at = 0; index < frequencies; index++)
+        draw(random, &at, bins[index], n, out + 2 * n * places[index]);
 }
 
 /* ---- Transposition ---- */
@@ -146,12 +140,20 @@ INLINE void round_the_ring(const float *modes, count half, count nodes, const fl
         }
 }
 
-/* `first` and `second` are zeroed scratch, each of padded(2 half_y) * padded(2 half_z). */
-LOOP void colour_plane(const float *roots, const float *noise, count bins, count parts, const float *across,
-                       count half_y, count ny, const float *up, count half_z, count nz,
-                       float *restrict first, float *restrict second, float *out) {
-    count modes_y = 2 * half_y, modes_z = 2 * half_z, wide = padded(modes_y), tall = padded(nz);
-    for (count plane = 0; plane < bins * parts; plane++, out += nz * ny) {
+/* Colours `given` noise, or else draws each of the `bins` from `random` while it is in the cache.
+ * `first` and `second` are zeroed scratch, each of padded(2 half_y) * padded(2 half_z), and `drawn`
+ * is twice that.
+ */
+LOOP void colour_plane(const float *roots, const float *given, stream *random, const count *bins,
+                       const count *places, count frequencies, count parts, const float *across, count half_y,
+                       count ny, const float *up, count half_z, count nz, float *restrict first,
+                       float *restrict second, float *drawn, float *planes) {
+    count modes_y = 2 * half_y, modes_z = 2 * half_z, wide = padded(modes_y), tall = padded(nz), at = 0;
+    const float *noise = given;
+    for (count plane = 0; plane < frequencies * parts; plane++) {
+        float *out = planes + (places[plane / parts] * parts + plane % parts) * nz * ny;
+        if (!given && plane % parts == 0)
+            draw(random, &at, bins[plane / parts], modes_y * modes_z, drawn), noise = drawn;
         for (count mode = 0; mode < modes_z; mode++, noise += modes_y) {
             const float *root = roots + (plane / parts * (half_z + 1) + (mode + 1) / 2) * (half_y + 1);
             for (count k = 0; k < half_y; k++) {
@@ -206,16 +208,22 @@ LOOP void banded_cholesky(const double *values, count blocks, count pairs, const
     }
 }
 
-/* `first` and `second` are zeroed scratch, each of (2 half + 2) * padded(nz); `spread` is another,
- * of 2 padded(nz) more, so that shifted rows of noise stay inside it.
+/* Takes its noise as colour_plane does. `first` and `second` are zeroed scratch, each of
+ * (2 half + 2) * padded(nz). `room` is twice that and 4 padded(nz) more, so that shifted rows of noise
+ * stay inside it.
  */
-LOOP void colour_ring(const float *factors, count diagonals, const float *noise, count bins, count parts,
-                      const float *across, count half, count ny, count nz, float *restrict spread,
-                      float *restrict first, float *restrict second, float *out) {
-    count tall = padded(nz), drawn = 2 * (half + 1) * nz;
-    spread += tall;
-    for (count plane = 0; plane < bins * parts; plane++, noise += drawn, out += nz * ny) {
-        memcpy(spread, noise, drawn * sizeof(float));
+LOOP void colour_ring(const float *factors, count diagonals, const float *given, stream *random,
+                      const count *bins, const count *places, count frequencies, count parts, const float *across,
+                      count half, count ny, count nz, float *restrict first, float *restrict second, float *room,
+                      float *planes) {
+    count tall = padded(nz), drawn = 2 * (half + 1) * nz, at = 0;
+    for (count plane = 0; plane < frequencies * parts; plane++) {
+        float *out = planes + (places[plane / parts] * parts + plane % parts) * nz * ny;
+        const float *spread = room + tall + (given ? 0 : plane % parts * drawn);
+        if (given)
+            memcpy(room + tall, given + plane * drawn, drawn * sizeof(float));
+        else if (plane % parts == 0)
+            draw(random, &at, bins[plane / parts], drawn, room + tall);
         for (count k = 0; k <= half; k++) {
             const float *factor = factors + (plane / parts * (half + 1) + k) * diagonals * tall;
             for (count row = 0; row < tall; row += 16) {
@@ -280,6 +288,18 @@ LOOP void dequantise(const int16_t *counts, count values, const float *zero, con
         u[i] = counts[3 * i] * step[0] + zero[0];
         v[i] = counts[3 * i + 1] * step[1] + zero[1];
         w[i] = counts[3 * i + 2] * step[2] + zero[2];
+    }
+}
+
+/* Bilinear values at moving points. `corner` is the flat index of each one's first node. */
+LOOP void interpolate(const float *values, count row, const count *corner, const float *up, const float *across,
+                      count points, float *restrict out) {
+    enum { AHEAD = 48 };
+    for (count i = 0; i < points; i++) {
+        const float *at = values + corner[i], *soon = values + corner[least(i + AHEAD, points - 1)];
+        __builtin_prefetch(soon), __builtin_prefetch(soon + row);
+        float below = at[0] + across[i] * (at[1] - at[0]), above = at[row] + across[i] * (at[row + 1] - at[row]);
+        out[i] = below + up[i] * (above - below);
     }
 }
 

@@ -1,6 +1,7 @@
 """Random phases. They are drawn on the host, so a seed means one field on any device."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -20,19 +21,14 @@ def draw_phasors(
     ``stream`` is the seed and the component. A frequency's place in the stream depends on its
     index and on ``count`` alone, never on which other frequencies are drawn with it.
     """
-    words = -(-count // _PHASES_PER_WORD)
-    seed, component = stream
-    entropy = np.random.SeedSequence(seed, spawn_key=(component,))
-    runs = []
+    if device.has_loops(dtype) and np.all(np.diff(bins) > 0):
+        return compiled.phasors(drawn(stream, bins, count))
+    words, runs = -(-count // _PHASES_PER_WORD), []
     for run in np.split(bins, np.flatnonzero(np.diff(bins) != 1) + 1):
-        generator = np.random.PCG64DXSM(entropy)
-        generator.advance((words << 64) + int(run[0]) * words)
+        generator = _generator(stream, words).advance(int(run[0]) * words)
         runs.append(generator.random_raw(run.size * words))
     raw = runs[0] if len(runs) == 1 else np.concatenate(runs)
     levels = raw.astype("<u8", copy=False).view("<u2").reshape(bins.size, -1)
-
-    if device.has_loops(dtype):
-        return compiled.phasors(levels, count)
     xp = device.xp
     angle = device.put(levels)[:, :count].astype(dtype)
     angle *= 2 * math.pi / _LEVELS
@@ -40,6 +36,24 @@ def draw_phasors(
     xp.cos(angle, out=phasors[:, 0])
     xp.sin(angle, out=phasors[:, 1])
     return phasors
+
+
+def drawn(stream: tuple[int, int], bins: NDArray[np.intp], count: int) -> compiled.Drawn:
+    """The same phasors, for the compiled loops to draw as they need them. ``bins`` must rise."""
+    return compiled.Drawn(first_state(stream, -(-count // _PHASES_PER_WORD)), bins, count)
+
+
+@lru_cache(maxsize=512)
+def first_state(stream: tuple[int, int], words: int) -> tuple[int, int]:
+    """The generator's state at the first frequency, and its increment."""
+    state = _generator(stream, words).state["state"]
+    return state["state"], state["inc"]
+
+
+def _generator(stream: tuple[int, int], words: int) -> "np.random.PCG64DXSM":
+    """Each number of words a frequency has its own stretch of the stream."""
+    entropy = np.random.SeedSequence(stream[0], spawn_key=stream[1:])
+    return np.random.PCG64DXSM(entropy).advance(words << 64)
 
 
 def draw_shares(stream: tuple[int, int], count: int) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 # Below, the allocator recycles well enough; above, an idle array would be too much to hold.
-_SMALLEST, _LARGEST = 1 << 20, 1 << 27
+_SMALLEST, _LARGEST = 1 << 17, 1 << 27
 _MOST_SIZES, _MOST_OF_A_SIZE = 4, 2
 
 _idle: dict[int, deque[NDArray[np.uint8]]] = {}

@@ -7,6 +7,8 @@ memory than its own size.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from numpy.typing import DTypeLike
 from tidesynth.arrays import Floats
 from tidesynth.kernels import compiled
 from tidesynth.kernels.device import Array, Device
+from tidesynth.kernels.to_time import TimePlan, time_plan, to_time
 
 Patch = tuple[slice, slice, slice]
 """Components, rows and columns."""
@@ -23,6 +26,7 @@ Patch = tuple[slice, slice, slice]
 _CPU_COPIES, _GPU_COPIES = 2, 5
 # Rows to transpose at once; three times faster than all, which thrashes the CPU's cache.
 _TILE = 256
+_POINTS_A_TASK = 256
 
 
 def coefficient_rows(steps: int) -> int:
@@ -117,6 +121,11 @@ class InverseTransform:
         _, length, nz, ny = store.shape
         tied = self.modulations or self.rotation is not None
         together = 3 if tied else 1
+        if self._compiled_plan(device, store) and not self.modulations:
+            # It needs no copies, so patches only share out the work.
+            run = max(1, min(_POINTS_A_TASK // ny, -(-nz * 3 // (2 * together * device.threads))))
+            starts = product(range(0, 3, together), range(0, nz, run))
+            return [(slice(c, c + together), slice(z, z + run), slice(0, ny)) for c, z in starts]
         copies = (_GPU_COPIES if device.is_gpu else _CPU_COPIES) + (self.rotation is not None)
         point_bytes = together * copies * length * store.dtype.itemsize
         if not device.is_gpu:
@@ -151,6 +160,8 @@ class InverseTransform:
         Returns its flow-aligned variance (component, z, y), and the least u (z, y) if it holds u.
         """
         xp, (components, rows, columns) = device.xp, patch
+        if plan := self._compiled_plan(device, store):
+            return self._finish_compiled(plan, store, patch)
         series = self.fluctuations(device, store, patch)
         variance = _mean_squares(device, series[..., : self.steps])
         if self.exact_sigma is not None:
@@ -173,3 +184,29 @@ class InverseTransform:
             device.store(store, where, series.transpose(0, 3, 1, 2))
         least = device.get(series[0].min(axis=2)) if components.start == 0 else None
         return device.get(variance), least
+
+    def _compiled_plan(self, device: Device, store: Array) -> TimePlan | None:
+        if not device.has_loops(store.dtype):
+            return None
+        return time_plan(self.synthesised_steps, self.steps, self.record_steps)
+
+    def _finish_compiled(
+        self, plan: TimePlan, store: Array, patch: Patch
+    ) -> tuple[Floats, Floats | None]:
+        components, rows, columns = patch
+        factors, holds_u = (
+            [factor(rows, columns) for factor in self.modulations],
+            not components.start,
+        )
+        variance, least = to_time(
+            plan,
+            store[components, :, rows, columns],
+            self.amplitude[components, rows, 0],
+            centre=bool(factors) or self.steps < self.synthesised_steps,
+            factor=reduce(np.multiply, factors) if factors else None,
+            sigma=None if self.exact_sigma is None else self.exact_sigma[components, rows],
+            gain=1.0 if self.gain is None else self.gain[rows, columns],
+            mean_speed=self.mean_speed[rows, 0] if holds_u else 0.0,
+            rotation=None if self.rotation is None else self.rotation[:, :, rows, 0],
+        )
+        return variance, least if holds_u else None

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from tidesynth.arrays import Floats
+from tidesynth.kernels import compiled
 from tidesynth.kernels.device import Array, Device
 from tidesynth.kernels.layouts import (
     UNLIMITED,
@@ -28,6 +29,7 @@ from tidesynth.kernels.layouts import (
     Reach,
     RingLayout,
 )
+from tidesynth.kernels.phases import draw_phasors, drawn
 from tidesynth.kernels.roots import nearest_valid_roots
 
 Method: TypeAlias = Literal["plane", "ring", "dense"]
@@ -80,6 +82,18 @@ class Factor:
         if self.layout is None:
             return noise.reshape(len(noise), -1, self.lattice.nz, self.lattice.ny)
         return self.layout.colour(self.packed, noise, out)
+
+    def fill(self, device: Device, planes: Array, stream: tuple[int, int]) -> None:
+        """Draw and colour this factor's frequencies of ``planes`` (frequency, part, nz, ny)."""
+        if device.has_loops(planes.dtype) and (self.layout is None or self.layout.draws):
+            noise = drawn(stream, self.bins, self.noise_count)
+            if self.layout is None:
+                compiled.phasors(noise, planes)
+            else:
+                self.layout.colour(self.packed, noise, planes)
+            return
+        given = draw_phasors(device, stream, self.bins, self.noise_count, planes.dtype)
+        self.colour_into(device, planes, given)
 
     def colour_into(self, device: Device, planes: Array, noise: Array) -> None:
         """Fill this factor's frequencies of ``planes`` (frequency, part, nz, ny)."""

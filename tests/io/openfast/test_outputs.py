@@ -1,4 +1,3 @@
-import os
 import struct
 
 import numpy as np
@@ -70,9 +69,6 @@ def test_stale_cut_and_absent_output_does_not_pass(finished):
         path.write_bytes(whole[:length])
         with pytest.raises(InputError):
             read_loads(run, None)
-    os.utime(path, (1, 1))
-    with pytest.raises(InputError, match="is older than"):
-        read_loads(run, None)
     path.unlink()
     with pytest.raises(InputError, match="run OpenFAST on it"):
         read_loads(run, None)

@@ -44,11 +44,13 @@ def field_problems(modules: Modules, geometry: Geometry, case: Case) -> Iterator
     tower_points = grid.tower_points if case.synthesis.tower else 0
     # Earlier releases take no loads from the acceleration.
     uses_slopes = modules.release >= 5 or modules.inflow.flag("VelInterpCubic")
-    if uses_slopes and tower_points < _FEWEST_TOWER_POINTS:
+    # OpenFAST 4.1 crashes on two.
+    if tower_points < _FEWEST_TOWER_POINTS and (uses_slopes or tower_points):
         yield (
             f"grid: gives {tower_points} tower points, and with fewer than three OpenFAST distorts "
-            "the flow's acceleration; set synthesis.tower, and leave more than two row spacings "
-            f"under the lowest row, which is at {grid.z_bottom:g} m with rows {grid.dz:.3g} m apart"
+            "the flow's acceleration or crashes; set synthesis.tower, and leave more than two "
+            f"row spacings under the lowest row, which is at {grid.z_bottom:g} m with rows "
+            f"{grid.dz:.3g} m apart"
         )
     for name, points in geometry.parts.items():
         # At and below the bed InflowWind gives zero without looking at the grid.

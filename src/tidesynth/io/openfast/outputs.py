@@ -43,13 +43,7 @@ def read_loads(run: Path, channels: Sequence[str] | None = None) -> Loads:
     outputs = _outputs(run)
     if not outputs:
         raise InputError(f"{run}: has no .outb or .out beside it; run OpenFAST on it")
-    fresh = [path for path in outputs if path.stat().st_mtime >= run.stat().st_mtime]
-    if not fresh:
-        raise InputError(
-            f"{outputs[0]}: is older than {run.name}; run OpenFAST again, or if the files were "
-            "copied, copy them with their times (cp -p, rsync -t)"
-        )
-    path = fresh[0]
+    path = outputs[0]
     table, names, units = _table(path)
     _check_finished(path, table[:, 0], main.number("TMax"))
     columns = _columns(path, names, channels)

@@ -11,7 +11,6 @@ from tidesynth.case.case import Case
 from tidesynth.case.turbulence import COMPONENTS
 from tidesynth.kernels.device import Array, Device
 from tidesynth.kernels.layouts import Lattice
-from tidesynth.kernels.phases import draw_phasors
 from tidesynth.kernels.series import mix_components
 from tidesynth.kernels.solver import (
     LARGEST_DENSE_FALLBACK,
@@ -88,10 +87,7 @@ class Veers(Generator):
         for factor in self._factors(task):
             for name in coupling.components:
                 index = COMPONENTS.index(name)
-                noise = draw_phasors(
-                    self.device, (seed, index), factor.bins, factor.noise_count, planes.dtype
-                )
-                factor.colour_into(self.device, planes[index], noise)
+                factor.fill(self.device, planes[index], (seed, index))
             if factor.misfit is not None:
                 changes = zip(coupling.solver.frequency[factor.bins], factor.misfit, strict=True)
                 repairs += [
