@@ -94,7 +94,11 @@ def jonswap(frequency: Floats, height: float, period: float, gamma: float) -> Fl
 
 def spread_angles(shares: Floats, spreading: float) -> Floats:
     """Radians from the mean direction below which these shares of cos^2s(angle / 2) lie."""
+    return np.interp(shares, *spread_table(spreading))
+
+
+def spread_table(spreading: float) -> tuple[Floats, Floats]:
+    """Shares, and the angles below which they lie."""
     angle = np.linspace(-np.pi, np.pi, 2001)
     weight = np.abs(np.cos(angle / 2)) ** (2 * spreading)
-    below = np.cumsum(weight) - weight / 2
-    return np.interp(shares, below / weight.sum(), angle)
+    return (np.cumsum(weight) - weight / 2) / weight.sum(), angle

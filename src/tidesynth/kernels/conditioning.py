@@ -58,19 +58,37 @@ class Conditioner:
 
         NaN in ``wanted`` leaves a point free.
         """
+        to_nodes = self.to_nodes(frequency)
+        weights = self.miss_weights(frequency, wanted, to_nodes[:, :, self.neighbours])
+        known = np.hstack([planes[:, self.neighbours], noise, np.ones((len(noise), 1))])
+        return (known[:, None] @ weights @ to_nodes)[:, 0]
+
+    def to_nodes(self, frequency: Floats) -> Floats:
+        """The coherence (frequency, point, node)."""
+        return self._matrix(frequency, self.points, self.nodes)
+
+    def miss_weights(
+        self, frequency: Floats, wanted: Floats, to_near: Floats | None = None
+    ) -> Floats:
+        """(frequency, term, point): how much of each point's coherence with the nodes to add.
+
+        The terms are the planes' values at the neighbours, the noise, and one.
+        """
         near = self.nodes[self.neighbours]
-        to_nodes, between = (
-            self._matrix(frequency, self.points, other) for other in (self.nodes, self.points)
-        )
+        between = self._matrix(frequency, self.points, self.points)
+        to_near = self._matrix(frequency, self.points, near) if to_near is None else to_near
         # What the unconditional field is at the points: kriged, plus what no node can tell.
-        to_near = to_nodes[:, :, self.neighbours]
         weights = _power(self._matrix(frequency, near, near), -1) @ to_near.conj().swapaxes(1, 2)
         unknown = _power(between - to_near @ weights, 0.5)
-        sampled = planes[:, None, self.neighbours] @ weights + noise[:, None] @ unknown
-
         held = np.isfinite(wanted)[:, None]
-        miss = np.where(held, wanted[:, None] - sampled, 0.0)
-        return (miss @ _power(between * held * held.swapaxes(1, 2), -1) @ to_nodes)[:, 0]
+        miss = np.concatenate([-weights, -unknown, np.where(held, wanted[:, None], 0.0)], axis=1)
+        return miss * held @ _power(between * held * held.swapaxes(1, 2), -1)
+
+    def pairs(self, first: Floats, second: Floats) -> tuple[Floats, Floats, Floats]:
+        """y2 - y1, z1 and z2. Places that differ only by rounding are the same place."""
+        dy = (second[:, 1] - first[:, None, 1]).round(9)
+        z1, z2 = first[:, None, 2], second[:, 2]
+        return np.where(np.abs(dy) < _ON_NODE, 0, dy), z1, np.where(abs(z2 - z1) < _ON_NODE, z1, z2)
 
     def _matrix(self, frequency: Floats, first: Floats, second: Floats) -> Floats:
         """Both lists are in order of plane."""
@@ -78,11 +96,7 @@ class Conditioner:
         return np.block([[self._block(frequency, *a, *b) for b in groups[1]] for a in groups[0]])
 
     def _block(self, frequency: Floats, i: int, first: Floats, j: int, second: Floats) -> Floats:
-        dy = (second[:, 1] - first[:, None, 1]).round(9)
-        z1, z2 = first[:, None, 2], second[:, 2]
-        # Places that differ only by rounding are the same place.
-        dy, z2 = np.where(np.abs(dy) < _ON_NODE, 0, dy), np.where(abs(z2 - z1) < _ON_NODE, z1, z2)
-        root = self.coherence(i, j, frequency[:, None, None], dy, z1, z2)
+        root = self.coherence(i, j, frequency[:, None, None], *self.pairs(first, second))
         return np.broadcast_to(root, (frequency.size, len(first), len(second)))
 
 

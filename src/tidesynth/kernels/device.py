@@ -1,7 +1,10 @@
 """Where arrays live and how work is spread. The only module that imports CuPy."""
 
+import ctypes
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
@@ -12,6 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 from threadpoolctl import ThreadpoolController
 
 from tidesynth.kernels import compiled
+from tidesynth.kernels.cuda.card import NULL, Card
 
 Array: TypeAlias = Any
 """A NumPy or CuPy array, whichever the device holds."""
@@ -36,6 +40,8 @@ _OUT_OF_MEMORY = (
     "CUFFT_INTERNAL_ERROR",
 )
 
+_DRIVERS = ("libcuda.so.1", "nvcuda.dll")
+
 # Finding the loaded libraries takes milliseconds, so do it once.
 _thread_pools = cache(ThreadpoolController)
 
@@ -57,10 +63,18 @@ class Device:
     description: str = "cpu"
     compiled: bool = True
     """Whether the CPU may use the compiled loops, if they were built."""
+    gpu: Card | None = None
+    why_no_gpu: str = ""
+    """Where one was looked for in vain."""
 
     @property
     def is_gpu(self) -> bool:
         return self.xp is not np
+
+    @property
+    def card(self) -> Card:
+        assert self.gpu is not None
+        return self.gpu
 
     def has_loops(self, dtype: DTypeLike) -> bool:
         """Whether compiled loops do the work on arrays of this type."""
@@ -73,7 +87,15 @@ class Device:
 
     def get(self, array: Array) -> NDArray[Any]:
         """The array on the host; no copy if it is already there."""
-        return self.xp.asnumpy(array) if self.is_gpu else array
+        if isinstance(array, np.ndarray) or not self.is_gpu:
+            return array
+        if array.flags.c_contiguous or array.ndim < 2 or not array[0].flags.c_contiguous:
+            return self.xp.asnumpy(array)
+        # CuPy would first gather the pieces in a copy, for which the GPU may have no room.
+        whole = np.empty(array.shape, array.dtype)
+        for index, part in enumerate(whole):
+            array[index].get(out=part)
+        return whole
 
     def store(self, target: Array, index: Any, block: Array) -> None:
         """``target[index] = block`` for a block on this device and a target on either side."""
@@ -94,13 +116,32 @@ class Device:
             try:
                 return work(device)
             except Exception as error:
-                signs = f"{type(error).__name__}: {error}"
-                if not (self.is_gpu and any(sign in signs for sign in _OUT_OF_MEMORY)):
+                if not (signs := self._lack_of_memory(error)):
                     raise
             # Only now has the error let go of the arrays in its traceback.
-            _release(self.xp)
+            self.card.release()
             device = replace(device, block_bytes=device.block_bytes // 4, resident_bytes=0)
         raise MemoryError(f"on the GPU, {signs}")
+
+    def where_held(self, work: Callable[..., _Result], *arrays: Array) -> _Result:
+        """``work(device, *arrays)`` on the side that holds them; on the host if the GPU is full."""
+        if self.is_gpu and not all(isinstance(array, np.ndarray) for array in arrays):
+            try:
+                return work(self, *map(self.put, arrays))
+            except Exception as error:
+                if not self._lack_of_memory(error):
+                    raise
+            self.card.release()
+        return work(self.host, *map(self.get, arrays))
+
+    @property
+    def host(self) -> "Device":
+        return Device(threads=self.threads, compiled=self.compiled) if self.is_gpu else self
+
+    def _lack_of_memory(self, error: Exception) -> str:
+        """What the error says, if it is the GPU's lack of memory."""
+        signs = f"{type(error).__name__}: {error}"
+        return signs * (self.is_gpu and any(sign in signs for sign in _OUT_OF_MEMORY))
 
     def map(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
         """Results in order, made by this device's threads with BLAS held to one thread each.
@@ -125,10 +166,10 @@ class Device:
 
 
 def open_device(choice: str, threads: int) -> Device:
-    """The CPU, the GPU, or for ``"auto"`` the GPU if it works and else the CPU with the reason."""
+    """The CPU, the GPU, or for ``"auto"`` the GPU if it works and else the CPU."""
     if choice not in ("auto", "cpu", "gpu"):
         raise DeviceError(f"{choice!r} is not a device; use auto, cpu or gpu")
-    description = f"cpu, {threads} thread{'s' * (threads > 1)}"
+    description, why = f"cpu, {threads} thread{'s' * (threads > 1)}", ""
     if choice != "cpu":
         try:
             return _open_gpu(threads)
@@ -138,8 +179,18 @@ def open_device(choice: str, threads: int) -> Device:
                     f"no usable GPU: {error}. It needs an NVIDIA card and driver, the CUDA "
                     "toolkit, and the cuda12 or cuda13 extra; otherwise use --device cpu"
                 ) from None
-            description += f" (no GPU: {error})"
-    return Device(threads=threads, description=description)
+            description, why = f"{description} (no GPU found)", str(error)
+    return Device(threads=threads, description=description, why_no_gpu=why)
+
+
+def every_gpu(first: Device) -> list[Device]:
+    """That one, and each other that this process may use and that works."""
+    found = [first]
+    for index in range(first.xp.cuda.runtime.getDeviceCount()):
+        if index != first.card.index:
+            with suppress(DeviceError):
+                found.append(_open_gpu(first.threads, index))
+    return found
 
 
 def cuda_versions(device: Device) -> str:
@@ -148,25 +199,34 @@ def cuda_versions(device: Device) -> str:
     return ", ".join(f"{name} {n // 1000}.{n % 1000 // 10}" for name, n in numbers.items())
 
 
-def _release(cupy: Any) -> None:
-    """Give back what CuPy holds but is not using."""
-    cupy.fft.config.get_plan_cache().clear()
-    cupy.get_default_memory_pool().free_all_blocks()
-    cupy.get_default_pinned_memory_pool().free_all_blocks()
+def _has_driver() -> bool:
+    for name in _DRIVERS:
+        with suppress(OSError):
+            return bool(ctypes.CDLL(name))
+    return False
 
 
-def _open_gpu(threads: int) -> Device:
+def _open_gpu(threads: int, index: int | None = None) -> Device:
+    """By default, the current one."""
+    # Importing CuPy takes a third of a second.
+    if "cupy" not in sys.modules and not _has_driver():
+        raise DeviceError("there is no NVIDIA driver")
     try:
         cupy = import_module("cupy")
-        if cupy.cuda.runtime.getDeviceCount() == 0:
+        runtime = cupy.cuda.runtime
+        if runtime.getDeviceCount() == 0:
             raise RuntimeError("CUDA sees no device")
-        # cuFFT, cuSOLVER, cuBLAS and the compiler load on first use; a device count proves none.
-        probe = cupy.linalg.cholesky(cupy.ones((2, 1, 1)))
-        cupy.asnumpy(cupy.fft.irfft(probe @ probe + 0j, n=2))
-        cupy.asnumpy((cupy.ones((2, 256)) > 0).all(axis=1))  # long reductions compile CUB
-        _release(cupy)
-        free = cupy.cuda.runtime.memGetInfo()[0]
-        card = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["name"].decode()
+        card = Card(cupy, runtime.getDevice() if index is None else index)
+        with cupy.cuda.Device(card.index):
+            # cuFFT, cuSOLVER, cuBLAS and the compiler load on first use; a count proves none.
+            probe = cupy.linalg.cholesky(cupy.ones((2, 1, 1)))
+            cupy.asnumpy(cupy.fft.irfft(probe @ probe + 0j, n=2))
+            cupy.asnumpy((cupy.ones((2, 256)) > 0).all(axis=1))  # long reductions compile CUB
+            card.launch("phases.leaps", np.float32, 1, NULL, 0, 1, cupy.empty(4, np.uint64))
+            card.wait()
+            card.release()
+            free = runtime.memGetInfo()[0]
+        name = runtime.getDeviceProperties(card.index)["name"].decode()
     except Exception as error:  # a broken CUDA install can raise nearly anything
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise DeviceError("CuPy is not installed") from None
@@ -174,8 +234,9 @@ def _open_gpu(threads: int) -> Device:
         raise DeviceError(lines[0] if lines else type(error).__name__) from None
     return Device(
         xp=cupy,
+        gpu=card,
         threads=threads,
         block_bytes=min(free // _GPU_BLOCK_SHARE, _LARGEST_GPU_BLOCK),
         resident_bytes=free // 4,
-        description=f"gpu, {card}, CuPy {cupy.__version__}, {free / 1e9:.1f} GB free",
+        description=f"gpu, {name}, CuPy {cupy.__version__}, {free / 1e9:.1f} GB free",
     )

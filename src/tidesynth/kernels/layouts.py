@@ -239,7 +239,7 @@ class RingLayout(_RowPairLayout):
         super().__init__(device, lattice, by_separation, reach[1])
         self._embedding, self._lags = embedding_of(lattice.ny, half), slice(reach[0] + 1)
         self.noise_count = 2 * (half + 1) * lattice.nz
-        self.entries = (half + 1) * lattice.nz**2
+        self.entries, self.embeddings = (half + 1) * lattice.nz**2, (self._embedding,)
 
     def table(self, coherence: CoherenceFn, frequency: Floats) -> Array:
         return self._table_at(self._embedding.lags[self._lags], coherence, frequency)
@@ -297,6 +297,7 @@ class PlaneLayout(Layout):
     ) -> None:
         super().__init__(device, lattice)
         self._y, self._z = embedding_of(lattice.ny, half_y), embedding_of(lattice.nz, half_z)
+        self.embeddings = self._y, self._z
         self._across, self._up = (slice(lags + 1) for lags in reach)
         self.noise_count, self.draws = 4 * half_y * half_z, True
         self.entries = self.noise_count // (3 if device.has_loops(np.float32) else 1)

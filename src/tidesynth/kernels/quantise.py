@@ -1,29 +1,40 @@
 """Velocity to the 16-bit counts that inflow files hold."""
 
 from collections.abc import Iterator
-from itertools import chain
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tidesynth.kernels import compiled
-from tidesynth.kernels.device import Device
+from tidesynth.kernels.cuda.quantising import counts_on_card
+from tidesynth.kernels.cuda.statistics import extremes_on_card
+from tidesynth.kernels.device import Array, Device
 
 LARGEST_COUNT = 32700
 """Scales aim at this, leaving room for the rounding of float32 header values."""
 
+# Of velocity. The counts come down into pinned memory, which is scarce.
+_LARGEST_DOWNLOAD = 1 << 25
 
-def extremes(device: Device, velocity: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+
+def extremes(device: Device, velocity: Array) -> tuple[NDArray[Any], NDArray[Any]]:
     """The least and greatest value over time of (component, time, ...). NaN carries through."""
+    return device.where_held(_extremes, velocity)
+
+
+def _extremes(device: Device, velocity: Array) -> tuple[NDArray[Any], NDArray[Any]]:
+    if device.is_gpu:
+        least, greatest = device.get(extremes_on_card(device, velocity)).astype(float)
+        return least, greatest
 
     def of_block(times: slice) -> tuple[NDArray[Any], NDArray[Any]]:
         block = velocity[:, times]
         return block.min(axis=1), block.max(axis=1)
 
-    # On the host: an upload would cost more than this pass.
-    host = Device(threads=device.threads)
-    parts = host.map(of_block, host.blocks(velocity.shape[1], velocity[:, 0].nbytes))
+    parts = device.map(of_block, device.blocks(velocity.shape[1], velocity[:, 0].nbytes))
     least, greatest = next(parts)
     for low, high in parts:
         least, greatest = np.minimum(least, low), np.maximum(greatest, high)
@@ -31,26 +42,24 @@ def extremes(device: Device, velocity: NDArray[Any]) -> tuple[NDArray[Any], NDAr
 
 
 def quantise(
-    device: Device, velocity: NDArray[Any], zero: NDArray[Any], gain: NDArray[Any]
+    device: Device, velocity: Array, zero: NDArray[Any], gain: NDArray[Any]
 ) -> Iterator[NDArray[np.int16]]:
     """Blocks (time, ..., component) of round(gain (velocity - zero)), in order of time.
 
     ``velocity`` is (component, time, ...). ``zero`` is (component, ...), broadcasting against
-    one time step. ``gain`` has one number a component.
+    one time step. ``gain`` has one number a component. The side that holds it does the work.
     """
     plane, step_bytes = velocity.shape[2:], 2 * velocity[:, 0].nbytes
     zeros = np.array([np.broadcast_to(part, plane) for part in zero], velocity.dtype)
 
-    def of_block(times: slice) -> list[NDArray[np.int16]]:
-        block = velocity[:, times]
-        return device.retrying(
-            lambda on: [
-                _counts(on, block[:, part], zeros, gain).astype("<i2", copy=False)
-                for part in on.blocks(block.shape[1], step_bytes)
-            ]
-        )
+    def of_block(times: slice) -> NDArray[np.int16]:
+        counts = device.where_held(partial(_counts, zeros=zeros, gain=gain), velocity[:, times])
+        return counts.astype("<i2", copy=False)
 
-    return chain.from_iterable(device.map(of_block, device.blocks(velocity.shape[1], step_bytes)))
+    if isinstance(velocity, np.ndarray):
+        return device.host.map(of_block, device.host.blocks(velocity.shape[1], step_bytes))
+    limited = replace(device, block_bytes=min(device.block_bytes, 2 * _LARGEST_DOWNLOAD))
+    return map(of_block, limited.blocks(velocity.shape[1], step_bytes))
 
 
 def dequantise(counts: NDArray[np.int16], zero: Any, gain: Any, out: NDArray[np.float32]) -> None:
@@ -64,14 +73,15 @@ def dequantise(counts: NDArray[np.int16], zero: Any, gain: Any, out: NDArray[np.
 
 
 def _counts(
-    device: Device, velocity: NDArray[Any], zeros: NDArray[Any], gain: NDArray[Any]
+    device: Device, velocity: Array, zeros: NDArray[Any], gain: NDArray[Any]
 ) -> NDArray[np.int16]:
+    if device.is_gpu:
+        return counts_on_card(device, velocity, zeros, gain)
     if device.has_loops(velocity.dtype):
         return compiled.quantise(velocity, zeros, gain)
-    xp = device.xp
-    counts = xp.empty((*velocity.shape[1:], len(velocity)), dtype=np.int16)
+    counts = np.empty((*velocity.shape[1:], len(velocity)), dtype=np.int16)
     for index, component in enumerate(velocity):
-        scaled = device.put(component) - device.put(zeros[index])
+        scaled = component - zeros[index]
         scaled *= float(gain[index])
-        counts[..., index] = xp.rint(scaled, out=scaled)
-    return device.get(counts)
+        counts[..., index] = np.rint(scaled, out=scaled)
+    return counts

@@ -41,17 +41,22 @@ def large_eddy_share(k1: Floats | float) -> Floats:
     return np.asarray(1 / (1 + (k1 / _LARGE_EDDIES_END) ** 2))
 
 
+def large_eddy_levels(large: LargeEddies) -> Floats:
+    """The factor on each entry of their tensor, at the longest wavelengths."""
+    levels = np.sqrt(np.array(large.levels)[COMPONENTS_OF].prod(axis=0))
+    return levels * large.scale ** (11 / 3) * large.stretch
+
+
 def whole_tensor(
     k1: float, k2: Floats, k3: Floats, gamma: float, large: LargeEddies | None
 ) -> Floats:
     """:func:`mann_tensor` (entry, k2 or k3, k3 or k2), with any large eddies."""
     tensor = mann_tensor(k1, k2, k3, gamma)
     if large:
-        levels = np.sqrt(np.array(large.levels)[COMPONENTS_OF].prod(axis=0))[:, None, None]
         own = mann_tensor(
             k1 * large.scale, k2 * large.scale * large.stretch, k3 * large.scale, gamma
         )
-        tensor += own * levels * (large.scale ** (11 / 3) * large.stretch * large_eddy_share(k1))
+        tensor += own * (large_eddy_levels(large) * large_eddy_share(k1))[:, None, None]
     return tensor
 
 
@@ -96,11 +101,11 @@ def _lifetime(squared: Floats) -> Floats:
 
     This is Mann's hypergeometric form, from the integral that defines it.
     """
-    return np.exp(np.interp(np.log(squared), *_inverse_speeds())) / np.sqrt(squared)
+    return np.exp(np.interp(np.log(squared), *inverse_speeds())) / np.sqrt(squared)
 
 
 @cache
-def _inverse_speeds() -> tuple[Floats, Floats]:
+def inverse_speeds() -> tuple[Floats, Floats]:
     """Against log k^2, the log of (2/3 of the energy above k)^(-1/2)."""
     step = 0.01
     k = np.exp(np.arange(40, -6, -step))

@@ -53,7 +53,7 @@ KERNEL von_karman_coherence(count threads, const double *frequency, const double
     if (by_separations) scale = r / fmax(hypot(pair.dy / along_y, pair.dz / along_z), TINY);
     else scale = hypot(along_y * pair.dy, along_z * pair.dz) / fmax(r, TINY);
     /* sqrt(pi) Gamma(5/6) / Gamma(1/3) */
-    double corner = 0.746834200222187 / fmax(scale, TINY);
+    double corner = 0.7468342002221866 / fmax(scale, TINY);
     double ratio = 2 * PI * pair.frequency / pair.speed / corner, squared = 1 + ratio * ratio;
     double position = sqrt(sqrt(fmin(r * corner * sqrt(squared) / largest_eta, 1.0))) * steps;
     const double *a = bessel + (count)position, *b = a + steps + 2;

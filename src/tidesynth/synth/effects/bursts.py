@@ -10,6 +10,8 @@ import numpy as np
 from tidesynth.arrays import Floats
 from tidesynth.case.grid import Clock
 from tidesynth.case.sea_state import Intermittency
+from tidesynth.kernels.cuda.bursts import BurstKernels
+from tidesynth.kernels.device import Array, Device
 from tidesynth.kernels.layouts import Lattice
 from tidesynth.kernels.phases import draw_shares
 from tidesynth.kernels.series import continued, sparse_series
@@ -17,6 +19,7 @@ from tidesynth.synth.effects.kinds import Modulation
 
 _STREAM = 7
 _BISECTIONS = 24
+_WIDEST_SPREAD = 3.0
 
 
 class Bursts(Modulation):
@@ -30,6 +33,25 @@ class Bursts(Modulation):
     def factor(self, lattice: Lattice, seed: int) -> Callable[[slice, slice], Floats]:
         case = self.target.case
         return _Realisation(self._asked, case.time, case.record_steps, lattice, seed).factor
+
+    def kernels(self, device: Device, lattice: Lattice, places: Array) -> BurstKernels:
+        """The same factor on a GPU, at the lattice's ``places`` (point, y or z)."""
+        case, asked = self.target.case, self._asked
+        sampled = places.reshape(lattice.nz, lattice.ny, 2)[_sampled(lattice)]
+        return BurstKernels(
+            device=device,
+            dtype=case.synthesis.precision,
+            stream=_STREAM,
+            period=case.time.synthesised_steps,
+            steps=case.time.steps,
+            amplitude=device.put(_amplitude(asked, case.time) * case.time.synthesised_steps),
+            length_scale=float(asked.length_scale),
+            flatness=float(asked.flatness),
+            widest=_WIDEST_SPREAD,
+            bisections=_BISECTIONS,
+            places=places,
+            sampled_places=device.xp.ascontiguousarray(sampled).reshape(-1, 2),
+        )
 
     def flatness(self) -> float:
         return self._asked.flatness
@@ -45,6 +67,18 @@ class Bursts(Modulation):
         return (self.flatness() - 1) * share * (0.05 if clock.periodic else 1)
 
 
+def _amplitude(asked: Intermittency, clock: Clock) -> Floats:
+    """Of the logarithm at the lowest frequencies, for unit variance."""
+    x = np.pi * clock.frequency * asked.time_scale
+    amplitude = np.exp(-(x**2 - x[0] ** 2) / 2)[x < x[0] + 4]
+    return amplitude / np.sqrt(2 * amplitude @ amplitude)
+
+
+def _sampled(lattice: Lattice) -> tuple[slice, ...]:
+    """The rows and columns at which the spread is fitted."""
+    return tuple(slice(n // 6, None, max(n // 3, 1)) for n in (lattice.nz, lattice.ny))
+
+
 @dataclass(frozen=True, eq=False)
 class _Realisation:
     asked: Intermittency
@@ -56,13 +90,12 @@ class _Realisation:
     @cached_property
     def _modes(self) -> tuple[Floats, Floats, Any]:
         """Each frequency's amplitude, phase, and wavenumber as ky + i kz."""
-        x = np.pi * self.clock.frequency * self.asked.time_scale
-        amplitude = np.exp(-(x**2 - x[0] ** 2) / 2)[x < x[0] + 4]
+        amplitude = _amplitude(self.asked, self.clock)
         phase, size, angle = draw_shares((self.seed, _STREAM), 3 * amplitude.size).reshape(3, -1)
         wavenumber = (
             2 / self.asked.length_scale * np.sqrt(-np.log(size)) * np.exp(2j * np.pi * angle)
         )
-        return amplitude / np.sqrt(2 * amplitude @ amplitude), 2 * np.pi * phase, wavenumber
+        return amplitude, 2 * np.pi * phase, wavenumber
 
     def _logarithm(self, rows: slice, columns: slice) -> Floats:
         amplitude, phase, k = self._modes
@@ -74,11 +107,8 @@ class _Realisation:
     @cached_property
     def _spread(self) -> float:
         """Found for this seed, since a short record holds too few of a lognormal's peaks."""
-        rows, columns = (
-            slice(n // 6, None, max(n // 3, 1)) for n in (self.lattice.nz, self.lattice.ny)
-        )
-        sample = self._logarithm(rows, columns)[..., : self.clock.steps].astype(float)
-        low, high = 0.0, 3.0
+        sample = self._logarithm(*_sampled(self.lattice))[..., : self.clock.steps].astype(float)
+        low, high = 0.0, _WIDEST_SPREAD
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             flatness = (self._normalised(np.exp(middle * sample)) ** 4).mean()

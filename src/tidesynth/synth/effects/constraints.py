@@ -31,33 +31,34 @@ class Constrained:
         coherence: PairCoherenceFn,
         phasors: Sequence[Floats],
     ) -> None:
-        self._frequency, self._components = case.time.frequency, components
+        self._frequency, self.components = case.time.frequency, components
+        self.stream = _FIRST_STREAM + components.start
         given = [
             ((plane, each.y, each.z), wanted[components][plane])
             for plane, name in enumerate(COMPONENTS[components])
             for each, wanted in zip(case.constraints, phasors, strict=True)
             if name in each.components
         ]
-        points, self._wanted = (np.array(column) for column in zip(*given, strict=True))
-        self._conditioner = Conditioner(lattice, len(COMPONENTS[components]), coherence, points)
+        points, self.wanted = (np.array(column) for column in zip(*given, strict=True))
+        self.conditioner = Conditioner(lattice, len(COMPONENTS[components]), coherence, points)
 
     def apply(self, planes: Floats, seed: int, threads: int) -> None:
-        host, stream = Device(threads=threads), (seed, _FIRST_STREAM + self._components.start)
+        host, stream = Device(threads=threads), (seed, self.stream)
 
         def condition(block: slice) -> None:
-            own = planes[self._components, block].swapaxes(0, 1)
+            own = planes[self.components, block].swapaxes(0, 1)
             phasors = own[:, :, 0] + 1j * own[:, :, 1]
             bins = np.arange(block.start, block.stop)
-            noise = draw_phasors(host, stream, bins, len(self._wanted), float)
-            change = self._conditioner.correction(
+            noise = draw_phasors(host, stream, bins, len(self.wanted), float)
+            change = self.conditioner.correction(
                 phasors.reshape(bins.size, -1),
                 self._frequency[block],
-                self._wanted[:, block].T,
+                self.wanted[:, block].T,
                 noise[:, 0] + 1j * noise[:, 1],
             ).reshape(phasors.shape)
             own += np.stack([change.real, change.imag], axis=2)
 
-        list(host.map(condition, host.blocks(self._frequency.size, self._conditioner.bytes_each)))
+        list(host.map(condition, host.blocks(self._frequency.size, self.conditioner.bytes_each)))
 
 
 def constrained_together(target: Target, lattice: Lattice) -> Constrained:

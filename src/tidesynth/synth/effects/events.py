@@ -30,25 +30,30 @@ class Events(Addition):
         return sum(sizes, 0 * self._time)
 
     def velocity(self, seed: int) -> Callable[[Floats, Floats], Floats]:
-        case = self.target.case
-        changes = [each for each in case.events if each.kind != "direction-change"]
-        sizes = np.reshape([each.size(self._time) for each in changes], (-1, self._time.size))
+        series = self.signals()
+        return lambda y, z: (series.T @ self.patterns(y, z)).transpose(0, 2, 1)
+
+    @property
+    def _changes(self) -> list[Event]:
+        return [each for each in self.target.case.events if each.kind != "direction-change"]
+
+    def signals(self) -> Floats:
+        """(term, time). The change is the sum of these times the :meth:`patterns`."""
+        sizes = np.reshape([each.size(self._time) for each in self._changes], (-1, self._time.size))
         angle = np.radians(self._total("direction-change"))
-        single = partial(np.asarray, dtype=case.synthesis.precision)
-        # The change is a sum of products of a vector at each point and a series in time.
         cos, sin = np.cos(angle), np.sin(angle)
-        series = single(np.vstack([cos - 1, sizes * cos, sin, sizes * sin, 0 * cos, sizes]))
+        series = np.vstack([cos - 1, sizes * cos, sin, sizes * sin, 0 * cos, sizes])
+        return series.astype(self.target.case.synthesis.precision)
 
-        def at(y: Floats, z: Floats) -> Floats:
-            steady = PlaneTarget(self.target).speed(y, z)
-            speeds = np.transpose([steady, *(self._pattern(each, y, z) for each in changes)])
-            x_share, y_share, up = self.target.rotation(z)[:, :, 0].T
-            zero = 0 * up
-            axes = np.array([[x_share, -y_share, zero], [y_share, x_share, zero], [zero, zero, up]])
-            vectors = np.concatenate([axes[:, n, :, None] * speeds for n in range(3)], axis=2)
-            return (series.T @ single(vectors).transpose(0, 2, 1)).transpose(0, 2, 1)
-
-        return at
+    def patterns(self, y: Floats, z: Floats) -> Floats:
+        """(component, term, point)."""
+        steady = PlaneTarget(self.target).speed(y, z)
+        speeds = np.transpose([steady, *(self._pattern(each, y, z) for each in self._changes)])
+        x_share, y_share, up = self.target.rotation(z)[:, :, 0].T
+        zero = 0 * up
+        axes = np.array([[x_share, -y_share, zero], [y_share, x_share, zero], [zero, zero, up]])
+        vectors = np.concatenate([axes[:, n, :, None] * speeds for n in range(3)], axis=2)
+        return vectors.astype(self.target.case.synthesis.precision).transpose(0, 2, 1)
 
     def _pattern(self, event: Event, y: Floats, z: Floats) -> Floats:
         """The velocity at each point for a unit of the event's size."""

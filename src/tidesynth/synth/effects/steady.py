@@ -26,12 +26,17 @@ class UnevenMean(Addition):
         return PlaneTarget(self.target)
 
     def velocity(self, seed: int) -> Callable[[Floats, Floats], Floats]:
-        def at(y: Floats, z: Floats) -> Floats:
-            change = self._plane.speed(y, z) - self.target.mean_speed(z)
-            along = self.target.rotation(z)[:, :, 0].T
-            return (along * change)[..., None].astype(self.target.case.synthesis.precision)
+        return lambda y, z: self.patterns(y, z).transpose(0, 2, 1)
 
-        return at
+    def signals(self) -> Floats:
+        """(term, time), as for events: a single term, which is steady."""
+        return np.ones((1, self.target.case.record_steps))
+
+    def patterns(self, y: Floats, z: Floats) -> Floats:
+        """(component, term, point)."""
+        change = self._plane.speed(y, z) - self.target.mean_speed(z)
+        along = self.target.rotation(z)[:, :, 0].T
+        return (along * change)[:, None].astype(self.target.case.synthesis.precision)
 
     def name(self) -> str:
         names = ["lateral changes of speed"] * self._plane.is_uneven

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tidesynth.analysis.waves import Linear, jonswap, spread_angles
+from tidesynth.analysis.waves import Linear, jonswap, spread_angles, spread_table
 from tidesynth.arrays import Floats
 from tidesynth.case.sea_state import Waves
 from tidesynth.errors import InputError
+from tidesynth.kernels.cuda.waves import WaveKernels
+from tidesynth.kernels.device import Array, Device
 from tidesynth.kernels.phases import draw_shares
 from tidesynth.kernels.series import continued, sparse_series
 from tidesynth.synth.effects.kinds import Addition
@@ -25,6 +27,32 @@ _BREAKING_STEEPNESS = 0.142
 class WaveOrbits(Addition):
     def velocity(self, seed: int) -> Callable[[Floats, Floats], Floats]:
         return partial(Sea(self.target, seed).velocity, 0.0)
+
+    def kernels(self, device: Device, places: Array) -> WaveKernels:
+        """The same waves on a GPU, at ``places`` (point, y or z)."""
+        case = self.target.case
+        sea, clock = Sea(self.target, case.seed), case.time
+        waves, frequency, depth = sea.waves, clock.frequency[sea.bins], sea.linear.depth
+        regular, still = waves.model == "regular", Linear(frequency, 0.0, depth)
+        variance = sea.amplitude**2 / 2 if regular else sea.still_spectrum * clock.frequency_step
+        spreads = waves.spreading and not regular
+        return WaveKernels(
+            device=device,
+            dtype=case.synthesis.precision,
+            stream=_STREAM,
+            period=clock.synthesised_steps,
+            first_bin=int(sea.bins[0]),
+            sea=device.put(np.array([frequency, variance, still.group_speed / still.relative])),
+            fixed=regular,
+            keeps_action=waves.wave_action,
+            frequency_step=float(clock.frequency_step),
+            direction=float(np.radians(waves.direction)),
+            spread=device.put(np.array(spread_table(waves.spreading or 0))) if spreads else None,
+            speed=float(self.target.depth_averaged_speed()),
+            yaw=float(np.radians(case.flow.yaw)),
+            depth=float(depth),
+            places=places,
+        )
 
     def name(self) -> str:
         return "waves"
@@ -78,12 +106,17 @@ class Sea:
         )
         return Linear(case.time.frequency[self.bins], current, case.flow.depth)
 
+    @property
+    def still_spectrum(self) -> Floats:
+        waves = self.waves
+        return jonswap(self.linear.frequency, waves.height, waves.period, waves.gamma)
+
     @cached_property
     def amplitude(self) -> Floats:
         waves, linear = self.waves, self.linear
         gain = linear.action_gain if waves.wave_action else np.isfinite(linear.wavenumber)
         if waves.model == "jonswap":
-            spectrum = jonswap(linear.frequency, waves.height, waves.period, waves.gamma)
+            spectrum = self.still_spectrum
             # The current cannot raise a sea past breaking.
             spectrum = np.minimum(gain * spectrum, np.maximum(spectrum, linear.saturation))
             return np.sqrt(2 * spectrum * self.target.case.time.frequency_step)

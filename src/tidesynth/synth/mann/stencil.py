@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from tidesynth.arrays import Floats
 from tidesynth.case.turbulence import COMPONENTS
+from tidesynth.kernels.cuda.colouring import sum_waves
+from tidesynth.kernels.cuda.phases import Phases
+from tidesynth.kernels.cuda.tensor import Eddies, tensor_factors
 from tidesynth.kernels.device import Array, Device
 from tidesynth.kernels.layouts import Lattice
 from tidesynth.kernels.solver import Bins
-from tidesynth.models.tensors import ENTRIES, entry_of, whole_tensor
+from tidesynth.models.tensors import (ENTRIES, LargeEddies, entry_of, inverse_speeds, large_eddy_levels, large_eddy_share, whole_tensor)
 from tidesynth.synth.mann.wavenumbers import graded_wavenumbers, with_aliases
 from tidesynth.target.target import Target
 
@@ -19,6 +22,8 @@ from tidesynth.target.target import Target
 _KNOTS, _KNOTS_BELOW_PEAK = 4, 8
 # A sharp cut at Nyquist's wavenumber makes coherence ring far beyond the grid.
 _CUT_PADDING = 4
+# On a GPU: two parts of three components, and of one summed across.
+_NUMBERS_A_MODE = 8
 
 
 class Stencil:
@@ -55,12 +60,16 @@ class Stencil:
             across = with_aliases(k2, widths, spacings[0], broadest)
             up = with_aliases(k3, heights, spacings[1], broadest, shift=gamma)
 
-        energy = [
-            up[1] @ whole_tensor(k, across[0], up[0][:, None], gamma, large) @ across[1].T
-            for k in knots
-        ]
         # Each k2 stands for -k2 too, as a cosine and a sine with the same factor.
-        self._factors = self._put(np.tile([_unit_factor(each) for each in energy], 2))
+        if device.is_gpu:
+            tables, precision = (inverse_speeds(), _populations(large, knots)), case.synthesis.precision
+            self._factors = tensor_factors(device, knots, across, up, gamma, *tables, precision)
+        else:
+            energy = [
+                up[1] @ whole_tensor(k, across[0], up[0][:, None], gamma, large) @ across[1].T
+                for k in knots
+            ]
+            self._factors = self._put(np.tile([_unit_factor(each) for each in energy], 2))
         self.noise_count = 2 * k2.size * k3.size
         self._waves = [
             tuple(map(self._put, _planar_waves(np.outer(k2, y), np.outer(z, k3), lateral)))
@@ -84,6 +93,30 @@ class Stencil:
             by_column = mixed.reshape(-1, len(across)) @ across
             planes = up @ by_column.reshape(count, up.shape[1], -1)
             yield planes.reshape(count, 2, -1, planes.shape[2])
+
+
+    def fill(self, store: Array, streams: Array) -> None:
+        """This band of a store (seed, component, row, z, y) on the GPU."""
+        device, (phases, between) = self._device, self._on_card
+        each = _NUMBERS_A_MODE * len(store) * self.noise_count * store.dtype.itemsize
+        for block in device.blocks(self.bins.size, each):
+            noise = phases.draw_coloured(streams, block, self._factors, between)
+            for index, name in enumerate(COMPONENTS):
+                waves = self._waves[name == "v"]
+                sum_waves(device, store, index, phases.bins[block], noise[index], *waves)
+
+    @cached_property
+    def _on_card(self) -> tuple[Phases, Array]:
+        between = self._put(np.ascontiguousarray(self._between))
+        return Phases(self._device, self.bins, self.noise_count), between
+
+
+def _populations(large: LargeEddies | None, k1: Floats) -> list[Eddies]:
+    found = [Eddies(1.0, 1.0, np.ones(len(ENTRIES)), np.ones(k1.size))]
+    if large:
+        sizes = float(large.scale), float(large.stretch)
+        found.append(Eddies(*sizes, large_eddy_levels(large), large_eddy_share(k1)))
+    return found
 
 
 def _knots(k1: Floats) -> tuple[Floats, Floats]:

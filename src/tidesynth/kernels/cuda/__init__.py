@@ -1,0 +1,1 @@
+"""CUDA kernels, each file with the Python that launches it."""
