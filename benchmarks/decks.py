@@ -29,7 +29,7 @@ from tidesynth.target.target import Target
 OURS, THEIRS = 12, 6
 # Of one false alarm in a deck.
 RISK = 1e-3
-# What no count of seeds removes: the two digits printed, and 16-bit files.
+# What no count of seeds removes: differences too small to be printed, and 16-bit files.
 FLOOR = {"mean": 0.002, "sigma": 0.01, "spectrum": 0.02, "coherence": 0.01}
 
 
@@ -172,6 +172,7 @@ def compare(deck: Deck) -> dict[str, object]:
                 "u_measured": np.exp(gap[0]).round(2).tolist(),
             }
             gap = gap - np.log(printed)
+            gap -= gap.clip(-0.005 / printed, 0.005 / printed)  # the last digit printed
         if key in ("mean", "sigma") or (printed == 1).all():
             spread = np.maximum(ours.std(axis=0, ddof=1), like.std(axis=0, ddof=1))
             # The shear between rows moves a spectrum more than it moves sigma.

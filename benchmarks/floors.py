@@ -115,8 +115,8 @@ def main(rounds: str = "5", pattern: str = "") -> int:
         ratio = median[row.name] / median[row.over]
         missed |= ratio > (row.most or ratio)
         print(
-            f"{row.name:32}{median[row.name]:7.3f} s {memory[row.name] / 1e6:5.0f} MB {ratio:5.2f} x "
-            f"{row.over} ({median[row.over]:.3f} s), aim {row.most}"
+            f"{row.name:32}{median[row.name]:7.3f} s {memory[row.name] / 1e6:5.0f} MB "
+            f"{ratio:5.2f} x {row.over} ({median[row.over]:.3f} s), aim {row.most}"
         )
     return int(missed)
 

@@ -8,8 +8,9 @@ never on the device or its block size. That is what makes a seed one field every
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -18,6 +19,7 @@ from numpy.typing import DTypeLike, NDArray
 from tidesynth.arrays import Floats
 from tidesynth.kernels import compiled
 from tidesynth.kernels.device import Array, Device
+from tidesynth.kernels.interpolation import NODES, Interpolant
 from tidesynth.kernels.layouts import (
     UNLIMITED,
     BandedRingLayout,
@@ -141,6 +143,8 @@ class Solver:
     """Whether coherence depends on two heights only through their difference."""
     method: Method
     dtype: DTypeLike
+    smooth: bool = False
+    """Whether coherence has no kink in frequency, so that its factors can be interpolated."""
 
     def factorise(self, band: Bins) -> Iterator[Factor]:
         """Factors that cover each frequency index of the band once, a block at a time."""
@@ -149,7 +153,11 @@ class Solver:
             for block in self.device.blocks(band.size, 16 * self.lattice.ny * self.lattice.nz):
                 yield Factor(band[block], self.lattice)
             return
-        for layout in self._ladder(reach, support):
+        ladder = self._ladder(reach, support)
+        shortest = next(ladder)
+        if self.smooth and (yield from self._interpolated(shortest, band)):
+            return
+        for layout in chain([shortest], ladder):
             failed = []
             for bins in self._blocks_of(band, layout):
                 factor, rest = self._attempt(layout, bins)
@@ -160,6 +168,26 @@ class Solver:
             if not band.size:
                 return
         yield from self._last_resort(band)
+
+    def _interpolated(self, layout: Layout, band: Bins) -> Generator[Factor, None, bool]:
+        """The whole band's factors from a few, if that changes them by no more than rounding."""
+        if band.size < 2 * NODES or self.method == "dense" or np.dtype(self.dtype) != np.float32:
+            return False
+        curve = Interpolant(self.device, self.frequency[band])
+        blocks = self.device.blocks(NODES, _BYTES_PER_ENTRY * layout.entries)
+        found = []
+        for block in blocks:
+            packed, passed = layout.factorise(
+                layout.table(self.coherence, curve.nodes[block]), self.dtype
+            )
+            if not passed.all():
+                return False
+            found.append(packed)
+        if not curve.has_converged(values := self.device.xp.concatenate(found)):
+            return False
+        for bins in self._blocks_of(band, layout):
+            yield Factor(bins, self.lattice, layout, curve.at(self.frequency[bins], values))
+        return True
 
     @property
     def _sides(self) -> tuple[int, int]:

@@ -24,7 +24,7 @@ from tidesynth.schema.base import (
 # Beyond this, exp(-x) is negligible, and its products would be slow subnormal float32 numbers.
 _LARGEST_EXPONENT = 25.0
 _TINY = 1e-30
-_BESSEL_STEPS = 1 << 15
+_BESSEL_STEPS, _COARSER = 1 << 15, 32
 _LARGEST_ETA = 30.0
 
 _Root = TypeVar("_Root")
@@ -162,6 +162,8 @@ class _BuiltIn(Schema, Coherence):
     """The root is between -1 and 1, and 1 at no distance, so it need not be checked."""
     _positive_definite: ClassVar[bool] = True
     """So is its matrix for any points, where it does not vary with height."""
+    _smooth: ClassVar[bool] = True
+    """It has no kink in frequency."""
 
     @property
     def varies_with_height(self) -> bool:
@@ -385,6 +387,8 @@ class TableCoherence(_BuiltIn):
     falls_with_frequency: ClassVar[bool] = False
     _positive_definite: ClassVar[bool] = False
 
+    _smooth: ClassVar[bool] = False
+
     model: Literal["table"] = "table"
     reduced_frequency: tuple[NonNegative, ...] = Field(description="a list of f r / U")
     value: tuple[Fraction, ...] = Field(description="the root coherence at each f r / U")
@@ -443,10 +447,18 @@ def _bessel_terms(eta: Floats) -> tuple[Floats, Floats]:
 
 @cache
 def _bessel_table() -> Floats:
-    from scipy.special import kv
-
-    eta = _LARGEST_ETA * (np.arange(1, _BESSEL_STEPS + 2) / _BESSEL_STEPS) ** 4
-    constant = 2 ** (1 / 6) / math.gamma(5 / 6)
-    first = np.append(1.0, constant * eta ** (5 / 6) * kv(5 / 6, eta))
-    second = np.append(0.0, constant * eta ** (11 / 6) * kv(1 / 6, eta))
+    """K by its integral over t of exp(-eta cosh t) cosh(order t), as SciPy takes 0.3 s to load."""
+    places, t = np.arange(-1, _BESSEL_STEPS // _COARSER + 3), np.arange(0, 42, 0.125)
+    eta = _LARGEST_ETA * (np.maximum(np.abs(places), 1e-9) * _COARSER / _BESSEL_STEPS) ** 4
+    weights = np.where(t > 0, 0.125, 0.0625) * 2 ** (1 / 6) / math.gamma(5 / 6)
+    decays = np.exp(-np.minimum(np.outer(eta, np.cosh(t)), 200))
+    first = np.where(places, eta ** (5 / 6) * (decays @ (weights * np.cosh(5 / 6 * t))), 1.0)
+    second = np.where(places, eta ** (11 / 6) * (decays @ (weights * np.cosh(t / 6))), 0.0)
+    # Lagrange's cubic fills in between.
+    x = np.arange(_COARSER) / _COARSER
+    cubic = np.linalg.solve(np.vander(np.arange(-1.0, 3)).T, np.vander(x, 4).T)
+    first, second = (
+        (np.lib.stride_tricks.sliding_window_view(each, 4) @ cubic).ravel()[: _BESSEL_STEPS + 2]
+        for each in (first, second)
+    )
     return np.stack([first[:-1], np.diff(first), second[:-1], np.diff(second)])

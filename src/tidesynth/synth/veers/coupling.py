@@ -82,6 +82,7 @@ def _solver(target: Target, component: str, lattice: Lattice, device: Device) ->
         coherence=coherence,
         envelope=partial(coherence, bound=True) if bounded else None,
         falls=all(falls),
+        smooth=all(promised(model, "_smooth") for model in models),
         by_separation=by_separation(case, component) or case.synthesis.solver == "plane",
         method=choose_method(case, component),
         dtype=case.synthesis.precision,
