@@ -1,7 +1,7 @@
 """A velocity field on a grid, synthesised or read from a file."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from tidesynth.case.turbulence import COMPONENTS
 if TYPE_CHECKING:
     import xarray
 
+    from tidesynth.kernels.device import Device
     from tidesynth.summary import Summary
 
 FIELD_FORMAT_VERSION = 1
@@ -121,6 +122,13 @@ class Field:
 
         variables, attributes = self._labelled_arrays()
         return xarray.Dataset(variables, attrs=attributes)
+
+    def _on_host(self, device: "Device") -> "Field":
+        """Only between a plan and the writers may the arrays be on a GPU."""
+        if isinstance(self.velocity, np.ndarray):
+            return self
+        tower = None if self.tower is None else device.get(self.tower)
+        return replace(self, velocity=device.get(self.velocity), tower=tower)
 
     def _labelled_arrays(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Each array's dimensions, values and labels by name, and the field's attributes."""

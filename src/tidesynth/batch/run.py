@@ -15,7 +15,8 @@ from tidesynth.case.case import Case
 from tidesynth.case.turbulence import COMPONENTS
 from tidesynth.errors import InputError
 from tidesynth.io.fields.formats import copies_needed, disk_needed
-from tidesynth.kernels.device import Device
+from tidesynth.kernels.device import Device, every_gpu
+from tidesynth.machine import select_device
 from tidesynth.synth.advice import summarise
 from tidesynth.synth.choice import generator_of
 from tidesynth.synth.memory import check_memory
@@ -110,8 +111,13 @@ def foreseen(jobs: list[Job], device: Device) -> Iterator[Outcome]:
 
 
 def run_here(jobs: list[Job], orders: Orders) -> Generator[Outcome, None, None]:
-    worker = Worker(orders)
-    yield from map(worker.make, jobs)
+    device = select_device(orders.device, orders.threads)
+    if device.is_gpu:
+        from tidesynth.batch.gpus import run_on_gpus
+
+        yield from run_on_gpus(jobs, orders, every_gpu(device))
+    else:
+        yield from map(Worker(orders, _device=device).make, jobs)
 
 
 def estimate_seconds(jobs: list[Job], orders: Orders, device: Device) -> float:
@@ -142,7 +148,7 @@ def _probe(case: Case, device: Device) -> tuple[float, float]:
     plan = Plan(short, device, factor_memory=1 << 28)
     for seed in range(2):
         start = time.perf_counter()
-        field_statistics(plan.sample(seed))
+        field_statistics(plan._sample_held([seed])[0], device)
         times.append((time.perf_counter() - start) / (points * steps))
     # The first seed also pays for imports.
     return min(max(times[0] - times[1], 0.0), 4 * times[1]), times[1]

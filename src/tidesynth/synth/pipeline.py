@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from tidesynth.arrays import Floats
+from tidesynth.case.case import Case
 from tidesynth.case.grid import Grid
 from tidesynth.case.turbulence import COMPONENTS
 from tidesynth.kernels.device import Array, Device
@@ -21,9 +22,10 @@ from tidesynth.target.target import Target
 
 @dataclass(frozen=True, eq=False)
 class Made:
-    """On the lattice, before any additions."""
+    """On the lattice."""
 
-    velocity: Floats
+    velocity: Array
+    """On the host or the device."""
     variance: Floats
     """(component, z, y), along the mean flow."""
     least_u: Floats
@@ -32,7 +34,10 @@ class Made:
 
 
 class Pipeline:
-    """A generator and the inverse transform, with their arrays on the device."""
+    """A generator and the inverse transform, with their arrays on the device.
+
+    The field ends on the host, without its additions.
+    """
 
     def __init__(self, target: Target, lattice: Lattice, device: Device, memory: int) -> None:
         self.device, self._target, self._lattice = device, target, lattice
@@ -64,8 +69,7 @@ class Pipeline:
     def _new_store(self) -> Array:
         """On the GPU if it fits there; otherwise blocks travel to and from the host."""
         case, lattice = self._target.case, self._lattice
-        steps = max(case.time.synthesised_steps, case.record_steps)
-        shape = (3, coefficient_rows(steps), lattice.nz, lattice.ny)
+        shape = store_shape(case, lattice)
         dtype = np.dtype(case.synthesis.precision)
         fits = np.prod(shape) * dtype.itemsize <= self.device.resident_bytes
         fits &= not case.constraints  # conditioning is done on the host
@@ -90,13 +94,24 @@ class Pipeline:
     def _hub_gains(self, store: Array, transform: InverseTransform) -> Array:
         """The factors that give the node nearest the hub its exact sigmas."""
         grid = self._target.case.grid
-        (rows, columns), (row, column) = grid_nodes(grid, self._lattice), grid.hub_node
-        z, y = rows.start + row, columns.step * column
+        (z, y), row = hub_node(grid, self._lattice), grid.hub_node[0]
         node = slice(3), slice(z, z + 1), slice(y, y + 1)
         series = self.device.get(transform.fluctuations(self.device, store, node))
         found = series[..., : transform.steps].std(axis=3)
         wanted = np.array([self._target.sigma(name, grid.z[[row]]) for name in COMPONENTS])
         return self.device.put(wanted[..., None] / np.maximum(found, 1e-18), store.dtype)[..., None]
+
+
+def store_shape(case: Case, lattice: Lattice) -> tuple[int, int, int, int]:
+    """(component, row, z, y): room for the Fourier coefficients, and for the record."""
+    steps = max(case.time.synthesised_steps, case.record_steps)
+    return 3, coefficient_rows(steps), lattice.nz, lattice.ny
+
+
+def hub_node(grid: Grid, lattice: Lattice) -> tuple[int, int]:
+    """The lattice's row and column at the grid's node nearest the hub."""
+    (rows, columns), (row, column) = grid_nodes(grid, lattice), grid.hub_node
+    return rows.start + row, columns.step * column
 
 
 def grid_nodes(grid: Grid, lattice: Lattice) -> tuple[slice, slice]:

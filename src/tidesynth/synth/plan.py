@@ -1,7 +1,10 @@
 """Set-up, done once a case, and sampling, done once a seed."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +20,9 @@ from tidesynth.synth.generator import ProgressFn
 from tidesynth.synth.memory import check_memory
 from tidesynth.synth.pipeline import Made, Pipeline, grid_nodes
 from tidesynth.target.target import Target
+
+if TYPE_CHECKING:
+    from tidesynth.synth.resident.pipeline import ResidentPipeline
 
 
 class Plan:
@@ -36,8 +42,7 @@ class Plan:
     def __init__(self, case: Case, device: Device, factor_memory: int) -> None:
         check_memory(case, device)
         self.case, self._lattice, target = case, synthesis_lattice(case), Target(case)
-        self._effects = effects_of(target)
-        self._set_up = partial(Pipeline, target, self._lattice)
+        self._target, self._effects = target, effects_of(target)
         self._pipeline = device.retrying(lambda on: self._set_up(on, factor_memory))
         self.summary: Summary = summarise(target, device)
         """What is known before sampling: solvers, memory, targets, defaults and warnings."""
@@ -64,16 +69,47 @@ class Plan:
         InputError
             If the seed is not valid, or the case's models give values that are not.
         """
-        case, lattice = self.case, self._lattice
-        seed = case.seed if seed is None else _checked_seed(seed)
-        attempt = partial(self._attempt, seed, progress or (lambda share: None))
-        made = self._pipeline.device.retrying(attempt)
-        whole, least, threads = made.velocity, made.least_u, self._pipeline.device.threads
+        seed = self.case.seed if seed is None else _checked_seed(seed)
+        return self._sample_held([seed], progress)[0]._on_host(self._pipeline.device)
+
+    def _sample_held(self, seeds: Sequence[int], progress: ProgressFn | None = None) -> list[Field]:
+        """Fields whose arrays are left on any GPU that made them, for the writers."""
+        attempt = partial(self._attempt, seeds, progress or (lambda share: None))
+        return self._pipeline.device.retrying(attempt)
+
+    def _set_up(self, device: Device, memory: int) -> "Pipeline | ResidentPipeline":
+        if device.is_gpu:
+            from tidesynth.synth.resident.pipeline import ResidentPipeline, is_resident
+
+            if is_resident(self.case, device):
+                return ResidentPipeline(self._target, self._lattice, self._effects, device, memory)
+        return Pipeline(self._target, self._lattice, device, memory)
+
+    def _attempt(self, seeds: Sequence[int], progress: ProgressFn, device: Device) -> list[Field]:
+        """A GPU that ran out of memory comes back as a device with smaller blocks."""
+        pipeline = self._pipeline if device is self._pipeline.device else self._set_up(device, 0)
+        if isinstance(pipeline, Pipeline):
+            made = [self._made_in_blocks(pipeline, seed, progress) for seed in seeds]
+        else:
+            made = pipeline.run(seeds, progress)
+        fields = list(map(self._field, seeds, made))
+        if device.is_gpu:
+            device.card.wait()
+        self._pipeline = pipeline
+        return fields
+
+    def _made_in_blocks(self, pipeline: Pipeline, seed: int, progress: ProgressFn) -> Made:
+        made, lattice = pipeline.run(seed, self._effects, progress), self._lattice
+        if not (self._effects.additions and np.isfinite(made.variance).all()):
+            return made
+        threads = pipeline.device.threads
+        least = self._effects.add_to(made.velocity, seed, lattice.y, lattice.z, threads)
+        return replace(made, least_u=least)
+
+    def _field(self, seed: int, made: Made) -> Field:
+        case, lattice, whole, least = self.case, self._lattice, made.velocity, made.least_u
         if not np.isfinite(made.variance).all():
             raise InputError("turbulence: the field is not finite; check sigma and its units")
-        if self._effects.additions:
-            least = self._effects.add_to(whole, seed, lattice.y, lattice.z, threads)
-
         (rows, columns), velocity, tower = grid_nodes(case.grid, lattice), whole, None
         if rows.start:
             velocity = whole[:, :, rows, columns].copy()
@@ -92,13 +128,6 @@ class Plan:
             seed=seed,
             summary=with_reversal(summary, np.where(delivered, least, 0.0), lattice),
         )
-
-    def _attempt(self, seed: int, progress: ProgressFn, device: Device) -> Made:
-        """A GPU that ran out of memory comes back as a device with smaller blocks."""
-        pipeline = self._pipeline if device is self._pipeline.device else self._set_up(device, 0)
-        made = pipeline.run(seed, self._effects, progress)
-        self._pipeline = pipeline
-        return made
 
 
 def prepare(

@@ -23,7 +23,7 @@ from tidesynth.io.common.staging import Staging
 from tidesynth.io.common.text import read_text
 from tidesynth.io.fields import binary, wnd_binary
 from tidesynth.io.fields.provenance import record_line, split_record
-from tidesynth.kernels.device import Device
+from tidesynth.kernels.device import Array, Device
 from tidesynth.models import LogProfile, PowerProfile, UniformProfile
 from tidesynth.target.points import rotation_matrix
 from tidesynth.target.target import Target
@@ -51,20 +51,26 @@ class _MeanFlow:
         along = rotation_matrix(self.direction + self.veer, self.inclination)[:, :, 0]
         return (self.turn.T @ (along.T * self.speed))[..., None]
 
-    def turned(self, velocity: NDArray[Any], matrix: Floats) -> NDArray[Any]:
+    def turned(self, velocity: NDArray[Any], matrix: Floats, device: Device) -> NDArray[Any]:
         if self.direction == self.inclination == 0:
             return velocity
-        return np.einsum("ij,j...->i...", matrix.astype(velocity.dtype), velocity)
+
+        def turn(on: Device, held: Array) -> Array:
+            if not on.is_gpu:
+                return np.einsum("ij,j...->i...", matrix.astype(held.dtype), held)
+            return (on.card.constant(matrix, held.dtype) @ held.reshape(3, -1)).reshape(held.shape)
+
+        return device.where_held(turn, velocity)
 
 
 def write(field: Field, path: Path, staging: Staging, device: Device) -> None:
     mean = _mean_flow(field)
     # Bladed's header counts pairs of steps.
     even = field.velocity[:, : field.velocity.shape[1] // 2 * 2]
-    velocity, zero = mean.turned(even, mean.turn.T), mean.in_file_axes
+    velocity, zero = mean.turned(even, mean.turn.T, device), mean.in_file_axes
     per_cent = wnd_binary.scale_intensities(path, field, velocity, zero, device)
     staging.write_text(path.with_suffix(".txt"), _sheet(field, path, mean, per_cent))
-    if scaling := _inflowwind_scaling(field, path, mean, velocity):
+    if scaling := _inflowwind_scaling(field, path, mean, wnd_binary.centre_sigma(velocity, device)):
         staging.write_text(path.with_suffix(".ipt"), scaling)
     else:
         staging.retire(path.with_suffix(".ipt"))
@@ -111,7 +117,7 @@ def read(path: Path) -> Field:
         velocity = wnd_binary.read_planes(path, file, header, gain)
     velocity += mean.in_file_axes[:, None].astype(np.float32)
     return Field(
-        velocity=mean.turned(velocity, mean.turn),
+        velocity=mean.turned(velocity, mean.turn, Device()),
         grid=grid,
         step=header.step,
         speed=header.speed,
@@ -220,7 +226,7 @@ def _entry(key: str, value: Any, comment: str) -> str:
 
 
 def _inflowwind_scaling(
-    field: Field, path: Path, mean: _MeanFlow, velocity: NDArray[Any]
+    field: Field, path: Path, mean: _MeanFlow, sigma: Floats
 ) -> str | None:
     """The scaling file for WindType 7, where that type can give this field.
 
@@ -228,7 +234,6 @@ def _inflowwind_scaling(
     rescales to the sigma that it measures at the centre. So it needs realised intensities.
     """
     grid, profile = field.grid, field.case and field.case.flow.profile
-    sigma = wnd_binary.centre_series(velocity).std(axis=1)
     if not (
         type(profile) in (PowerProfile, UniformProfile)
         and math.isclose(grid.z_centre, grid.hub_height, abs_tol=1e-3)

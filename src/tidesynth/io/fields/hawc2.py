@@ -24,6 +24,7 @@ from tidesynth.kernels.device import Device
 def write(field: Field, path: Path, staging: Staging, device: Device) -> None:
     if ";" in path.name or not path.name.isprintable():
         raise InputError(f"{path}: HAWC2 cannot name a file with ';' or a line break; rename it")
+    field = field._on_host(device)
     finite_extremes(path, field.velocity, device)
     grid, steps = field.grid, field.velocity.shape[1]
     boxes = {name: path.with_name(f"{path.stem}-{name}.bin") for name in COMPONENTS}

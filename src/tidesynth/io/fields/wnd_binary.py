@@ -71,17 +71,18 @@ def scale_intensities(
         hub = np.array([field.grid.hub_height])
         sigma = np.concatenate([Target(field.case).sigma(name, hub) for name in COMPONENTS])
     else:
-        sigma = centre_series(velocity).std(axis=1)
+        sigma = centre_sigma(velocity, device)
     scale = np.maximum(sigma, peak * 1000 / LARGEST_COUNT)
     per_cent = np.maximum(100 * scale / field.speed, 1e-3)
     # Rounded to what the text files print, so that what is typed is what was used.
     return np.array([float(f"{value:.6g}") for value in per_cent])
 
 
-def centre_series(velocity: NDArray[Any]) -> NDArray[np.float64]:
-    """(component, time) at the node that InflowWind takes for the centre."""
+def centre_sigma(velocity: NDArray[Any], device: Device) -> NDArray[np.float64]:
+    """Of each component, at the node that InflowWind takes for the centre."""
     _, _, nz, ny = velocity.shape
-    return velocity[:, :, (nz - 1) // 2, (ny - 1) // 2].astype(float)
+    series = velocity[:, :, (nz - 1) // 2, (ny - 1) // 2]
+    return device.where_held(lambda on, held: on.get(held.astype(float).std(axis=1)), series)
 
 
 def gains(per_cent: Any, speed: float) -> NDArray[np.float64]:

@@ -23,6 +23,7 @@ def write(field: Field, path: Path, staging: Staging, device: Device) -> None:
     from numcodecs import blosc
     from zarr.codecs import BloscCodec
 
+    field = field._on_host(device)
     for velocity in (field.velocity, field.tower):
         if velocity is not None:
             finite_extremes(path, velocity, device)

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from importlib import resources
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,8 @@ _MOST_CONSTANT_BYTES = 1 << 25
 @cache
 def source_of(file: str, real: str) -> str:
     """With its headers written out, since CuPy's cache would not notice a change in one."""
+    from importlib import resources
+
     kernels = resources.files("tidesynth.kernels")
     parts = "arithmetic.h", "cuda/common.h", f"cuda/{file}.cu"
     texts = (kernels.joinpath(part).read_text(encoding="utf-8") for part in parts)
@@ -56,15 +57,16 @@ class Card:
         assert all(isinstance(each, int | float) or each.flags.c_contiguous for each in arguments)
         kernel((-(-threads // _THREADS_A_BLOCK),), (_THREADS_A_BLOCK,), (threads, *arguments))
 
-    def constant(self, values: Any, dtype: DTypeLike) -> Any:
+    def constant(self, values: Any, dtype: DTypeLike, name: str = "") -> Any:
         """A small array on the card, which goes up only once. It must not be changed.
 
-        Each thread has its own, because each may have a stream of its own.
+        A ``name`` saves comparing its values. Each thread has its own copy, because each may have
+        a stream of its own.
         """
         array, own = np.ascontiguousarray(values, dtype), vars(self._own)
         if own.get("bytes", np.inf) > _MOST_CONSTANT_BYTES:
             own.update(bytes=0, constants={})
-        key = array.dtype, array.shape, array.tobytes()
+        key = name or (array.dtype, array.shape, array.tobytes())
         if (found := own["constants"].get(key)) is None:
             found = own["constants"][key] = self._cupy.asarray(array)
             own["bytes"] += array.nbytes

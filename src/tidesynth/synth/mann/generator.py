@@ -10,6 +10,7 @@ from tidesynth.case.case import Case
 from tidesynth.kernels.device import Array, Device
 from tidesynth.kernels.layouts import Lattice
 from tidesynth.kernels.phases import draw_phasors
+from tidesynth.kernels.solver import Bins
 from tidesynth.summary import Repair
 from tidesynth.synth.generator import Generator, ProgressFn
 from tidesynth.synth.mann.stencil import Stencil
@@ -24,15 +25,20 @@ _STENCIL_BYTES_A_MODE = 9 * 8 * 30
 _MOST_EXTRA_WAVENUMBERS = 50
 
 
+def stencil_bands(count: int) -> list[Bins]:
+    """Runs of frequency indices that share a stencil."""
+    edges = [0]
+    while edges[-1] < count:
+        edges.append(min(count, math.ceil((edges[-1] + 1) * _BAND_RATIO)))
+    return [np.arange(*band) for band in pairwise(edges)]
+
+
 class Mann(Generator):
     """Later seeds reuse every stencil that fits in memory."""
 
     def __init__(self, target: Target, lattice: Lattice, device: Device, memory: int) -> None:
         super().__init__(target, lattice, device, memory)
-        count, edges = target.case.time.frequency.size, [0]
-        while edges[-1] < count:
-            edges.append(min(count, math.ceil((edges[-1] + 1) * _BAND_RATIO)))
-        self._bands = [np.arange(*band) for band in pairwise(edges)]
+        self._bands = stencil_bands(target.case.time.frequency.size)
         self._kept: dict[int, Stencil] = {}
         self._memory_lock = threading.Lock()
 

@@ -1,0 +1,1 @@
+"""Fields that are made whole on a GPU, several seeds at a time, and stay there."""
