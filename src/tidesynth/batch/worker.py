@@ -5,15 +5,17 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tidesynth._version import __version__
-from tidesynth.analysis.rotor import Plane, Rotor, usual_rpm
+from tidesynth.analysis.rotor import Rotor, usual_rpm
 from tidesynth.batch.fingerprint import current_fingerprint
 from tidesynth.batch.ledger import CASE_HEADING, Ledger, describe_file
+from tidesynth.batch.rotor_view import rotor_view
 from tidesynth.batch.study import Job
 from tidesynth.case.case import Case
 from tidesynth.case.turbulence import COMPONENTS
@@ -30,7 +32,7 @@ from tidesynth.machine import select_device
 from tidesynth.reporting.plain import plain_data
 from tidesynth.synth.memory import check_memory
 from tidesynth.synth.plan import Plan
-from tidesynth.validation.measured.loads import load_statistics, proxy_figures
+from tidesynth.validation.measured.loads import proxy_figures, proxy_statistics
 
 if TYPE_CHECKING:
     from tidesynth.validation.measurement import Measurement
@@ -132,9 +134,16 @@ class Worker:
                 self._described = job.variant.name, job.variant.fingerprint
             return plan, device
 
+    def _sampled(self, job: Job) -> tuple[Plan, Device, Field]:
+        plan, device = self._prepared(job)
+        return plan, device, plan._sample_held([job.seed])[0]
+
     def _write(self, job: Job, missing: list[str], ledger: Ledger) -> tuple[Field, tuple[str, ...]]:
-        (plan, device), earlier = self._prepared(job), ledger.receipt(job.stem) or {"files": []}
-        made, home = plan.sample(job.seed), ledger.home(job, earlier)
+        (plan, device, made), earlier = (
+            self._sampled(job),
+            ledger.receipt(job.stem) or {"files": []},
+        )
+        home = ledger.home(job, earlier)
         folder = self.orders.folder / home
         assert made.summary is not None
         # Another release may round or draw differently, so its formats are not mixed with ours.
@@ -144,7 +153,8 @@ class Worker:
         kept = [entry for entry in earlier["files"] if entry["format"] not in missing]
         with staged(folder / job.stem) as staging, ThreadPoolExecutor(1) as beside:
             # Writing and checksums leave a core idle.
-            statistics = beside.submit(field_statistics, made) if device.threads > 1 else None
+            idle = device.threads > 1 and not device.is_gpu
+            statistics = beside.submit(field_statistics, made, device) if idle else None
             receipt_path, files = staging.path_for(ledger.receipt_path(job.stem)), []
             for name in missing:
                 kind, before = FORMATS[name], len(staging.paths)
@@ -157,7 +167,7 @@ class Worker:
             for final in set(staging.affected) - {ledger.receipt_path(job.stem)}:
                 ledger.check_replaceable(job.stem, final, self.orders.overwrite)
             warnings = (*made.summary.warnings, *caveats(made, missing))
-            row = statistics.result() if statistics else field_statistics(made)
+            row = statistics.result() if statistics else field_statistics(made, device)
             receipt = {
                 "format_version": MANIFEST_VERSION,
                 "case": job.variant.name,
@@ -175,7 +185,7 @@ class Worker:
                 "resolved": plan.case.to_dict(),
             }
             receipt_path.write_text(json.dumps(receipt, default=str), encoding="utf-8")
-        return made, warnings
+        return made._on_host(device) if self.orders.measuring else made, warnings
 
 
 def proxy_rotor(case: Case) -> Rotor | None:
@@ -187,21 +197,19 @@ def proxy_rotor(case: Case) -> Rotor | None:
     return Rotor(hub_height=case.grid.hub_height, **keys)
 
 
-def field_statistics(made: Field) -> dict[str, Any]:
-    """One row of the summary table."""
+def field_statistics(made: Field, device: Device | None = None) -> dict[str, Any]:
+    """One row of the summary table. A ``device`` is needed if the field is on it."""
     assert made.case and made.summary and made.summary.realised_sigma is not None
-    plane, still = Plane(made.y, made.z), np.zeros(len(made.u))
-    hub = np.array([plane.along(c, still, still + made.grid.hub_height) for c in made.velocity])
-    row: dict[str, Any] = {"hub_speed": np.linalg.norm(hub.mean(axis=1))}
+    rotor = proxy_rotor(made.case)
+    view = (device or Device()).where_held(partial(rotor_view, made, rotor), made.velocity)
+    row: dict[str, Any] = {"hub_speed": np.linalg.norm(view.hub[0])}
     for index, name in enumerate(COMPONENTS):
         row[f"sigma_{name}"] = np.sqrt(np.mean(made.summary.realised_sigma[index] ** 2))
         row[f"target_sigma_{name}"] = np.sqrt(np.mean(made.summary.target_sigma[index] ** 2))
-        row[f"hub_sigma_{name}"] = hub[index].std()
-    row["hub_intensity_u"] = hub[0].std() / made.speed
-    if rotor := proxy_rotor(made.case):
-        weights = rotor.disc_weights(plane).astype(made.u.dtype)
-        averaged = np.einsum("tzy,zy->t", made.u, weights).astype(float)
+        row[f"hub_sigma_{name}"] = view.hub[1, index]
+    row["hub_intensity_u"] = view.hub[1, 0] / made.speed
+    if rotor:
         row |= {"rotor_diameter": rotor.diameter, "rotor_rpm": rotor.rpm}
-        row |= {"rotor_speed": averaged.mean(), "rotor_speed_sigma": averaged.std()}
-        row |= proxy_figures(load_statistics(rotor, made), rotor)
+        row |= {"rotor_speed": view.disc[0], "rotor_speed_sigma": view.disc[1]}
+        row |= proxy_figures(proxy_statistics(rotor, *view.loads, made.step), rotor)
     return row

@@ -65,7 +65,7 @@ def generate(
     destination.check_not_a_batchs(folder, stem)
     with terminal.progress_bar("Generating") as progress:
         with about(case_path):
-            field = plan.sample(progress=lambda share: progress(0.9 * share))
+            field = plan._sample_held([case.seed], lambda share: progress(0.9 * share))[0]
         paths = destination.write_files(field, files, chosen)
     typer.echo(field.summary)
     say("Warning", *formats.caveats(field, names))

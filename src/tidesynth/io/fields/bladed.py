@@ -225,9 +225,7 @@ def _entry(key: str, value: Any, comment: str) -> str:
     return f"{key:<22} = {text:<12}{'  # ' if comment else ''}{comment}".rstrip()
 
 
-def _inflowwind_scaling(
-    field: Field, path: Path, mean: _MeanFlow, sigma: Floats
-) -> str | None:
+def _inflowwind_scaling(field: Field, path: Path, mean: _MeanFlow, sigma: Floats) -> str | None:
     """The scaling file for WindType 7, where that type can give this field.
 
     It centres the grid on the reference height, adds only a power law, always wraps, and

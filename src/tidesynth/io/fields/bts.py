@@ -23,7 +23,9 @@ def write(field: Field, path: Path, staging: Staging, device: Device) -> None:
     grid, (_, steps, nz, ny) = field.grid, field.velocity.shape
     points = field.velocity.reshape(3, steps, nz * ny)
     if field.tower is not None:
-        points = device.where_held(lambda on, *both: on.xp.concatenate(both, axis=2), points, field.tower)
+        points = device.where_held(
+            lambda on, *both: on.xp.concatenate(both, axis=2), points, field.tower
+        )
     least, greatest = finite_extremes(path, points, device)
     least, greatest = least.min(axis=1), greatest.max(axis=1)
     middle = (least + greatest) / 2

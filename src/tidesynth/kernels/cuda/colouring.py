@@ -64,7 +64,13 @@ class Colouring:
 
 
 def sum_waves(
-    device: Device, store: Array, component: int, bins: Array, noise: Array, across: Array, up: Array
+    device: Device,
+    store: Array,
+    component: int,
+    bins: Array,
+    noise: Array,
+    across: Array,
+    up: Array,
 ) -> None:
     """One component from noise (seed, bin, part, k3, k2), by ``up`` (part and z, part and k3)."""
     by_column, terms = noise.reshape(-1, len(across)) @ across, up.shape[1]

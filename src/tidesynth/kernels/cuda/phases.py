@@ -19,7 +19,9 @@ def seed_streams(device: Device, seeds: Sequence[int], used: Iterable[int]) -> A
         for row, seed in zip(words, seeds, strict=True):
             entropy = np.random.SeedSequence(seed, spawn_key=(number,))
             state = np.random.PCG64DXSM(entropy).state["state"]
-            row[number] = [state[key] >> by & 2**64 - 1 for key in ("state", "inc") for by in (0, 64)]
+            row[number] = [
+                state[key] >> by & 2**64 - 1 for key in ("state", "inc") for by in (0, 64)
+            ]
     return device.put(words)
 
 

@@ -14,7 +14,15 @@ from tidesynth.kernels.cuda.tensor import Eddies, tensor_factors
 from tidesynth.kernels.device import Array, Device
 from tidesynth.kernels.layouts import Lattice
 from tidesynth.kernels.solver import Bins
-from tidesynth.models.tensors import (ENTRIES, LargeEddies, entry_of, inverse_speeds, large_eddy_levels, large_eddy_share, whole_tensor)
+from tidesynth.models.tensors import (
+    ENTRIES,
+    LargeEddies,
+    entry_of,
+    inverse_speeds,
+    large_eddy_levels,
+    large_eddy_share,
+    whole_tensor,
+)
 from tidesynth.synth.mann.wavenumbers import graded_wavenumbers, with_aliases
 from tidesynth.target.target import Target
 
@@ -62,7 +70,10 @@ class Stencil:
 
         # Each k2 stands for -k2 too, as a cosine and a sine with the same factor.
         if device.is_gpu:
-            tables, precision = (inverse_speeds(), _populations(large, knots)), case.synthesis.precision
+            tables, precision = (
+                (inverse_speeds(), _populations(large, knots)),
+                case.synthesis.precision,
+            )
             self._factors = tensor_factors(device, knots, across, up, gamma, *tables, precision)
         else:
             energy = [
@@ -93,7 +104,6 @@ class Stencil:
             by_column = mixed.reshape(-1, len(across)) @ across
             planes = up @ by_column.reshape(count, up.shape[1], -1)
             yield planes.reshape(count, 2, -1, planes.shape[2])
-
 
     def fill(self, store: Array, streams: Array) -> None:
         """This band of a store (seed, component, row, z, y) on the GPU."""

@@ -120,7 +120,9 @@ class ResidentMann(ResidentGenerator):
     def __init__(self, target: Target, lattice: Lattice, device: Device, keeper: Keeper) -> None:
         super().__init__(target, lattice, device, keeper)
         self._bands = stencil_bands(target.case.time.frequency.size)
-        self.constrained = [constrained_together(target, lattice)] if target.case.constraints else []
+        self.constrained = (
+            [constrained_together(target, lattice)] if target.case.constraints else []
+        )
 
     def fill(self, store: Array, streams: Array, progress: ProgressFn) -> list[Repair]:
         for number, band in enumerate(self._bands):

@@ -10,8 +10,9 @@ from tidesynth.case.turbulence import COMPONENTS
 from tidesynth.errors import InputError
 from tidesynth.kernels.device import Device
 from tidesynth.kernels.layouts import Lattice
-from tidesynth.kernels.solver import Method, Solver
+from tidesynth.kernels.solver import TOLERANCE, Factor, Method, Solver
 from tidesynth.models.coherence import promised
+from tidesynth.summary import Repair
 from tidesynth.target.stated import StatedCoherence, by_separation
 from tidesynth.target.stresses import Mixing, needs_remainder
 from tidesynth.target.target import Target
@@ -23,6 +24,18 @@ class Coupling:
 
     components: list[str]
     solver: Solver
+
+    def repairs(self, factor: Factor) -> list[Repair]:
+        if factor.misfit is None:
+            return []
+        return [
+            Repair(component=name, frequency=float(frequency), change=float(change))
+            for frequency, change in zip(
+                self.solver.frequency[factor.bins], factor.misfit, strict=True
+            )
+            for name in self.components
+            if change > TOLERANCE
+        ]
 
 
 def choose_method(case: Case, component: str) -> Method:

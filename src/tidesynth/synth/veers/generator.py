@@ -14,7 +14,6 @@ from tidesynth.kernels.layouts import Lattice
 from tidesynth.kernels.series import mix_components
 from tidesynth.kernels.solver import (
     LARGEST_DENSE_FALLBACK,
-    TOLERANCE,
     Factor,
     Method,
     split_into_bands,
@@ -88,14 +87,7 @@ class Veers(Generator):
             for name in coupling.components:
                 index = COMPONENTS.index(name)
                 factor.fill(self.device, planes[index], (seed, index))
-            if factor.misfit is not None:
-                changes = zip(coupling.solver.frequency[factor.bins], factor.misfit, strict=True)
-                repairs += [
-                    Repair(component=name, frequency=float(frequency), change=float(change))
-                    for frequency, change in changes
-                    for name in coupling.components
-                    if change > TOLERANCE
-                ]
+            repairs += coupling.repairs(factor)
         return repairs
 
     def _factors(self, task: _Task) -> Iterable[Factor]:

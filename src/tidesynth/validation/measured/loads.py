@@ -9,13 +9,19 @@ from tidesynth.field import Field
 
 def load_statistics(rotor: Rotor, field: Field) -> dict[str, Floats]:
     thrust, moment = rotor.load_proxies(Plane(field.y, field.z), field.u, field.step, field.speed)
+    return proxy_statistics(rotor, thrust, moment, field.step)
+
+
+def proxy_statistics(
+    rotor: Rotor, thrust: Floats, moment: Floats, step: float
+) -> dict[str, Floats]:
     sums, m = {}, rotor.wohler_exponent
     for name, loads in (("thrust", thrust[None]), ("moment", moment)):
         sums[f"{name}_mean"] = np.array(loads.mean())
         sums[f"{name}_variance"] = np.array(loads.var(axis=1).mean())
         # Damage adds up over blades and seeds; ranges do not.
-        for suffix, series in (("", loads), ("_regulated", regulated(loads, field.step))):
-            ranges = np.array([damage_equivalent_range(load, field.step, m) for load in series])
+        for suffix, series in (("", loads), ("_regulated", regulated(loads, step))):
+            ranges = np.array([damage_equivalent_range(load, step, m) for load in series])
             sums[f"{name}_damage{suffix}"] = np.array((ranges**m).mean())
     return sums
 
