@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from cases import ROUNDING, SMALL
+from host_builds import COMPILER
 from hypothesis import HealthCheck, settings
 from standin import StandIn
 
@@ -68,8 +69,10 @@ def openfast():
 def stand_in(monkeypatch):
     """Call it to put a stand-in with so many bytes of memory in CuPy's place."""
 
-    def install(memory=1 << 30):
-        monkeypatch.setitem(sys.modules, "cupy", StandIn(memory))
+    def install(memory=1 << 30, cards=1):
+        if not COMPILER:
+            pytest.skip("the stand-in for a GPU needs g++ or clang++")
+        monkeypatch.setitem(sys.modules, "cupy", StandIn(memory, cards))
         return sys.modules["cupy"]
 
     return install
