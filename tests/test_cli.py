@@ -88,8 +88,8 @@ def test_no_command_replaces_an_input(cli, case_file, tmp_path):
     for name in ("a.bts", "b.sum"):
         shutil.copyfile(case_file, tmp_path / name)
     (tmp_path / "c.bladed.txt").write_text("z,sigma\n5,0.3\n25,0.2\n")
-    (tmp_path / "d.dat").write_text(PROFILES)
-    (tmp_path / "d.inp").write_text(deck(WrFHHTP=True, WindProfileType="USR", ProfileFile="d.dat"))
+    (tmp_path / "d.sum").write_text(PROFILES)
+    (tmp_path / "d.inp").write_text(deck(WrFHHTP=True, WindProfileType="USR", ProfileFile="d.sum"))
     table = 'turbulence.u.sigma={file="c.bladed.txt",column="sigma"}'
     before = contents(tmp_path)
     for words in (

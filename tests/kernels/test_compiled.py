@@ -8,9 +8,10 @@ from cases import ROUNDING, for_all, iec, small
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tidesynth.kernels import compiled, measuring
-from tidesynth.kernels.device import Device
+from tidesynth.kernels import compiled
+from tidesynth.kernels.device import Device, measuring
 from tidesynth.kernels.layouts import CirculantEmbedding
+from tidesynth.kernels.phases import draw_phasors
 from tidesynth.synth.plan import Plan
 
 # With a compiler at hand, loops that are missing are a failure.
@@ -29,10 +30,10 @@ def singles(*shape):
 
 
 def test_every_phase_is_good_to_a_float32_step():
-    levels = np.arange(1 << 16, dtype="u2").reshape(4, -1)
-    cosine, sine = compiled.phasors(levels, levels.shape[1]).swapaxes(0, 1)
-    exact = np.exp(2j * np.pi * levels.astype(float) / 65536)
-    assert np.abs(cosine + 1j * sine - exact).max() < 1.2e-7
+    """A million draws reach all 65536 of them."""
+    own, exact = (draw_phasors(Device(), (1, 0), np.arange(16), 1 << 16, kind) for kind in "fd")
+    assert np.unique(np.arctan2(exact[:, 1], exact[:, 0])).size == 1 << 16
+    assert np.linalg.norm(own - exact, axis=1).max() < 1.2e-7
 
 
 @given(sizes, sizes, st.booleans())

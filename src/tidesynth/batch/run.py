@@ -110,8 +110,7 @@ def foreseen(jobs: list[Job], device: Device) -> Iterator[Outcome]:
 
 
 def run_here(jobs: list[Job], orders: Orders) -> Generator[Outcome, None, None]:
-    worker = Worker(orders)
-    yield from map(worker.make, jobs)
+    yield from Worker(orders).make_all(jobs)
 
 
 def estimate_seconds(jobs: list[Job], orders: Orders, device: Device) -> float:

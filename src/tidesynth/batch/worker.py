@@ -2,7 +2,10 @@
 
 import json
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -26,14 +29,17 @@ from tidesynth.io.common.text import read_text
 from tidesynth.io.fields.formats import FORMATS, caveats, copies_needed
 from tidesynth.io.fields.manifest import MANIFEST_VERSION
 from tidesynth.kernels.device import Device
-from tidesynth.machine import select_device
+from tidesynth.machine import available_memory, select_device
 from tidesynth.reporting.plain import plain_data
-from tidesynth.synth.memory import check_memory
+from tidesynth.synth.memory import check_memory, memory_needed
 from tidesynth.synth.plan import Plan
 from tidesynth.validation.measured.loads import load_statistics, proxy_figures
 
 if TYPE_CHECKING:
     from tidesynth.validation.measurement import Measurement
+
+# Bytes. Ctrl-C waits for the fields in hand, and a second large one is much memory for its gain.
+_LARGEST_OVERLAPPED = 600_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +76,29 @@ class Worker:
     _plan: tuple[str, Plan] | None = None
     _described: tuple[str, str] | None = None
     _device: Device | None = None
+    _one_at_a_time: AbstractContextManager[Any] = field(default_factory=nullcontext)
     _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def make_all(self, jobs: Sequence[Job]) -> Generator[Outcome, None, None]:
+        """In order. The next field is begun while one is written, which leaves cores idle."""
+        if not self._may_overlap(jobs):
+            yield from map(self.make, jobs)
+            return
+        self._one_at_a_time, running = threading.Lock(), deque[Future[Outcome]]()
+        with ThreadPoolExecutor(2) as pool:
+            for job in jobs:
+                running.append(pool.submit(self.make, job))
+                if len(running) == 2:
+                    yield running.popleft().result()
+            yield from (each.result() for each in running)
+
+    def _may_overlap(self, jobs: Sequence[Job]) -> bool:
+        orders = self.orders
+        device = self._device = self._device or select_device(orders.device, orders.threads)
+        cases = {job.variant: job.variant.case for job in jobs}.values()
+        largest = max((memory_needed(case, device) for case in cases if case), default=0)
+        room = min(_LARGEST_OVERLAPPED, (orders.memory or available_memory()) // 4)
+        return device.threads > 1 and not device.is_gpu and largest < room
 
     def make(self, job: Job) -> Outcome:
         """Write what is missing of one field. Safe to repeat."""
@@ -133,8 +161,11 @@ class Worker:
             return plan, device
 
     def _write(self, job: Job, missing: list[str], ledger: Ledger) -> tuple[Field, tuple[str, ...]]:
-        (plan, device), earlier = self._prepared(job), ledger.receipt(job.stem) or {"files": []}
-        made, home = plan.sample(job.seed), ledger.home(job, earlier)
+        with self._one_at_a_time:
+            plan, device = self._prepared(job)
+            made = plan.sample(job.seed)
+        earlier = ledger.receipt(job.stem) or {"files": []}
+        home = ledger.home(job, earlier)
         folder = self.orders.folder / home
         assert made.summary is not None
         # Another release may round or draw differently, so its formats are not mixed with ours.

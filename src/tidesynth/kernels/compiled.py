@@ -10,6 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from tidesynth.kernels.recycling import recycled
+
 Singles: TypeAlias = NDArray[np.float32]
 
 
@@ -197,7 +199,7 @@ def mean_squares(series: Singles) -> Singles:
 def quantise(velocity: Singles, zero: Singles, gain: Singles) -> NDArray[np.int16]:
     """round(gain (velocity - zero)) as (time, ..., 3), from (3, time, ...) and (3, ...)."""
     assert len(velocity) == len(gain) == 3 and zero.shape == velocity[:, 0].shape
-    out = np.empty((*velocity.shape[1:], 3), np.int16)
+    out = recycled((*velocity.shape[1:], 3), np.int16)
     sizes = (len(out), zero[0].size)
     call("quantise", *map(contiguous, velocity), *sizes, contiguous(zero), contiguous(gain), out)
     return out

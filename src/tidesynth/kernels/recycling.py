@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 # Below, the allocator recycles well enough; above, an idle array would be too much to hold.
 _SMALLEST, _LARGEST = 1 << 17, 1 << 27
-_MOST_SIZES, _MOST_OF_A_SIZE = 4, 2
+_MOST_SIZES, _MOST_OF_A_SIZE, _MOST_BYTES_OF_A_SIZE = 8, 2, 1 << 25
 
 _idle: dict[int, deque[NDArray[np.uint8]]] = {}
 
@@ -22,7 +22,9 @@ def recycled(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         return np.empty(shape, dtype)
     if size not in _idle and len(_idle) >= _MOST_SIZES:
         _idle.clear()
-    idle = _idle.setdefault(size, deque(maxlen=_MOST_OF_A_SIZE))
+    idle = _idle.setdefault(
+        size, deque(maxlen=max(_MOST_OF_A_SIZE, min(_MOST_BYTES_OF_A_SIZE // size, 16)))
+    )
     try:
         memory = idle.pop()
     except IndexError:

@@ -16,6 +16,6 @@ def checksum(path: Path) -> str:
     """A store's is that of its files, in order of their names."""
     digest = hashlib.sha256()
     for part in parts_of(path):
-        with reading(part), part.open("rb") as file:
+        with reading(part, replaceable=True), part.open("rb") as file:
             hashlib.file_digest(file, lambda: digest)
     return digest.hexdigest()
