@@ -117,7 +117,7 @@ def run_here(jobs: list[Job], orders: Orders) -> Generator[Outcome, None, None]:
 
         yield from run_on_gpus(jobs, orders, every_gpu(device))
     else:
-        yield from map(Worker(orders, _device=device).make, jobs)
+        yield from Worker(orders, _device=device).make_all(jobs)
 
 
 def estimate_seconds(jobs: list[Job], orders: Orders, device: Device) -> float:

@@ -37,7 +37,9 @@ def compile_for(cuda, sm, source):
     words = [*OPTIONS, "-ftz=true", f"-arch=sm_{sm}", "--ptxas-options=-v", "--diag-suppress=177"]
     words += ["--no-cache"] * (cuda > 12)
     options = (ctypes.c_char_p * len(words))(*(word.encode() for word in words))
-    assert not library.nvrtcCreateProgram(ctypes.byref(program), source.encode(), None, 0, None, None)
+    assert not library.nvrtcCreateProgram(
+        ctypes.byref(program), source.encode(), None, 0, None, None
+    )
     failed = library.nvrtcCompileProgram(program, len(words), options)
     library.nvrtcGetProgramLogSize(program, ctypes.byref(size))
     library.nvrtcGetProgramLog(program, log := ctypes.create_string_buffer(size.value))
