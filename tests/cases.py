@@ -47,6 +47,25 @@ coherence = { model = "iec", decay = 8.8, length_scale = 30.0 }
 
 GUST = {"kind": "gust", "start": 20, "duration": 10, "amplitude": 1.0}
 WAKE = {"thrust_coefficient": 0.75, "diameter": 16, "distance": 112, "expansion": 0.04}
+EFFECTS = {
+    "turbulence.intermittency.kurtosis": 5,
+    "turbulence.stress_uw": -0.006,
+    "flow.yaw": 10,
+    "waves": {"model": "jonswap", "height": 2, "period": 8, "direction": 160, "spreading": 4},
+    "events": [
+        GUST,
+        {"kind": "direction-change", "start": 5, "duration": 10, "amplitude": 20, "hold": 9},
+    ],
+    "wakes": [WAKE],
+}
+_SERIES = {name: np.sin(np.arange(30) * (1 + n)) / 9 for n, name in enumerate("uvw")}
+CONSTRAINED = {
+    "turbulence.stress_uw": -0.006,
+    "constraints": [
+        {"y": 1, "z": 14, "step": 2} | _SERIES,
+        {"y": -6, "z": 19, "step": 4} | _SERIES,
+    ],
+}
 
 
 def small(changes=None):

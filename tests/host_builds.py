@@ -12,12 +12,15 @@ import shutil
 import subprocess
 import tempfile
 from functools import cache
+from importlib import resources
 from pathlib import Path
 
 import numpy as np
 
 COMPILER = shutil.which("g++") or shutil.which("clang++")
 SANITISING = bool(os.environ.get("TIDESYNTH_SANITISE"))
+LAUNCHED = set()
+"""Each kernel that has run in this process, and its ``real``."""
 
 _FLAGS = ["-std=c++14", "-shared", "-fPIC", "-Wall", "-Werror"]
 _FLAGS += ["-Wno-unused-function", "-Wno-unknown-pragmas", "-Wno-unused-local-typedefs"]
@@ -40,6 +43,14 @@ _ELEMENTS = {"float": "f4", "double": "f8", "count": "i8", "short": "i2"}
 _ELEMENTS |= {"stream": "u8", "leap": "u8"}
 
 
+def kernel_files():
+    """The name of each file of kernels, and what ``real`` can be in it."""
+    for path in resources.files("tidesynth.kernels.cuda").iterdir():
+        if path.name.endswith(".cu"):
+            either = re.search(r"\breal\b", path.read_text())
+            yield path.name.removesuffix(".cu"), ("float", "double") if either else ("double",)
+
+
 def kernels_in(source):
     """Each kernel's parameters, as they are declared."""
     found = re.findall(r"^KERNEL (\w+)\(([^)]*)\)", source, re.MULTILINE)
@@ -50,7 +61,7 @@ class HostKernel:
     def __init__(self, source, name):
         self._function = getattr(_built(source), f"launch_{name}")
         self._function.restype, self.name = None, name
-        real = re.match(r"typedef (\w+) real;", source)[1]
+        real = self._real = re.match(r"typedef (\w+) real;", source)[1]
         self._parameters = [
             (text.removeprefix("const ").split()[0].replace("real", real), "*" in text, text)
             for text in kernels_in(source)[name]
@@ -60,6 +71,7 @@ class HostKernel:
         """CUDA would take the bytes of any argument. Here each must be of the declared type."""
         (blocks,), (size,) = grid, block
         assert 0 < blocks < 2**31 and 0 < size <= 1024
+        LAUNCHED.add((self.name, self._real))
         pairs = zip(self._parameters, arguments, strict=True)
         self._function(blocks, size, *(self._passed(*each, value) for each, value in pairs))
 

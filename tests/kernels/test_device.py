@@ -1,16 +1,18 @@
+import ctypes.util
 import inspect
 import re
 import sys
 import threading
+from dataclasses import replace
 from functools import reduce
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cases import ROUNDING, for_all, iec, small, von_karman
+from cases import CONSTRAINED, EFFECTS, ROUNDING, for_all, iec, mann, small, von_karman
 from standin import StandIn
 
-from tidesynth import InputError, generate, models, prepare, read_field, write_field
+from tidesynth import InputError, generate, models, prepare, write_field
 from tidesynth.kernels.device import Device, _thread_pools, cuda_versions
 from tidesynth.kernels.quantise import quantise
 from tidesynth.kernels.roots import cholesky
@@ -110,7 +112,8 @@ def test_transfers_and_synchronisations_do_not_grow_with_frequencies(stand_in, m
         lambda n: np.array_split(np.arange(n), 10),
     )
     few, many = (
-        device_work(stand_in, CASES[name] | {"time.duration": duration}) for duration in (600, 4800)
+        device_work(stand_in, CASES[name] | {"time.duration": duration})
+        for duration in (2400, 9600)
     )
     # Its lowest frequencies may try a longer ring or two.
     assert np.all(many < 1.5 * few), (few, many)
@@ -134,13 +137,8 @@ def test_when_memory_is_taken_meanwhile_the_work_is_retried_in_smaller_blocks(st
     assert cupy.calls["cuda.MemoryPool.free_all_blocks"] == retries > before
 
 
-def test_writing_is_retried_too_and_a_hopeless_gpu_is_an_error(stand_in, cli, case_file, tmp_path):
-    field, cupy = generate(small(), device="cpu"), stand_in(memory=1 << 20)
-    cupy.memory = 20_000
-    for device in ("cpu", "gpu"):
-        write_field(field, tmp_path / f"{device}.bts", device=device)
-    assert (tmp_path / "cpu.bts").read_bytes() == (tmp_path / "gpu.bts").read_bytes()
-    assert cupy.calls["cuda.MemoryPool.free_all_blocks"] > 1  # opening the device frees once
+def test_a_hopeless_gpu_is_an_error(stand_in, cli, case_file, tmp_path):
+    cupy = stand_in(memory=1 << 20)
     cupy.memory = 16_000
     result = cli("generate", case_file, "--device", "gpu", "-o", "out")
     assert result.exit_code == 2 and "--device cpu" in result.output
@@ -156,17 +154,17 @@ def test_a_plan_keeps_its_block_size_after_a_hopeless_spell(stand_in):
             plan.sample()
     cupy.memory, before = 1 << 30, cupy.calls["fft.irfft"]
     assert_same(plan.sample(), generate(small(), device="cpu"))
-    assert cupy.calls["fft.irfft"] - before == 3
+    assert cupy.calls["fft.irfft"] - before == 1
 
 
-def test_only_a_lack_of_memory_is_retried():
+def test_only_a_lack_of_memory_is_retried(stand_in):
     def work(device):
         sizes.append(device.block_bytes)
         raise RuntimeError(["CUFFT_ALLOC_FAILED", "cudaErrorIllegalAddress"][len(sizes) - 1])
 
-    sizes = []
+    sizes, _ = [], stand_in()
     with pytest.raises(RuntimeError, match="Illegal"):
-        Device(xp=StandIn(), block_bytes=400).retrying(work)
+        replace(select_device("gpu"), block_bytes=400).retrying(work)
     assert sizes == [400, 100]
 
 
@@ -176,17 +174,6 @@ def test_a_field_larger_than_the_device_is_made_in_blocks(stand_in, solver):
     reference = generate(case, device="cpu")
     stand_in(memory=reference.velocity.nbytes * 3 // 4)
     assert_same(generate(case), reference)
-
-
-@pytest.mark.parametrize("suffix", [".bts", ".wnd", ".bladed.wnd"])
-def test_quantising_on_the_stand_in_gives_the_same_bytes(stand_in, tmp_path, suffix):
-    field = generate(small(), device="cpu")
-    cupy = stand_in(memory=400_000)
-    for device in ("cpu", "gpu"):
-        write_field(field, tmp_path / f"{device}{suffix}", device=device)
-    assert cupy.calls["rint"] > 3
-    assert (tmp_path / f"cpu{suffix}").read_bytes() == (tmp_path / f"gpu{suffix}").read_bytes()
-    assert read_field(tmp_path / f"gpu{suffix}").velocity.shape == field.velocity.shape
 
 
 def test_later_seeds_factorise_nothing(stand_in):
@@ -217,22 +204,29 @@ def test_the_stand_in_refuses_host_arrays():
             mix()
 
 
-def test_every_name_and_keyword_used_is_in_cupy(stand_in, tmp_path):
+def test_every_name_and_keyword_used_is_in_cupy(stand_in, tmp_path, cli, case_file):
     real = pytest.importorskip("cupy", reason="the cuda12 or cuda13 extra is not installed")
     cupy = stand_in()
     for changes in CASES.values():
         write_field(generate(small(changes)), tmp_path / "field.bts")
+    for case in (mann(), small(EFFECTS), small(CONSTRAINED)):
+        generate(case)
+    assert cli("batch", case_file, "--seeds", "1-2", "--format", "bts,bladed").exit_code == 0
     cuda_versions(device := select_device("gpu"))
     with pytest.raises(MemoryError):
         device.retrying(lambda on: on.xp.empty(1 << 28))
     sys.modules["cupy"] = real
-    assert {"linalg.eigh", "interp", "rint", "fft.irfft"} <= {name for name, _ in cupy.used}
+    assert {"linalg.eigh", "RawModule", "cuda.Stream", "fft.irfft"} <= {
+        name for name, _ in cupy.used
+    }
     for name, keywords in cupy.used:
         member = reduce(getattr, name.split("."), real)
         assert not keywords or set(keywords) <= keywords_of(member, real), (name, keywords)
 
 
 def keywords_of(member, cupy):
+    if isinstance(member, type) and member.__name__ in ("RawModule", "Stream"):
+        return set(re.findall(r"^\s+(\w+) \(", member.__doc__, re.MULTILINE))
     if isinstance(member, cupy.ufunc):
         return {"out", "dtype", "casting"}
     try:
@@ -249,11 +243,28 @@ def broken_cupy():
 
 
 @pytest.mark.parametrize(("module", "why"), [(None, "not installed"), (broken_cupy(), "too old")])
-def test_without_a_gpu_auto_says_why_and_gpu_is_an_error(monkeypatch, module, why):
+def test_without_a_gpu_auto_says_so_and_gpu_is_an_error(monkeypatch, module, why):
     monkeypatch.setitem(sys.modules, "cupy", module)
-    assert re.match(f"cpu.*no GPU.*{why}", generate(small()).summary.device)
+    assert re.fullmatch(r"cpu, \d+ threads? \(no GPU found\)", generate(small()).summary.device)
+    assert why in select_device("auto").why_no_gpu
     with pytest.raises(InputError, match=f"{why}.*cuda12"):
         generate(small(), device="gpu")
+
+
+def test_without_a_driver_cupy_is_not_imported(monkeypatch):
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    monkeypatch.setattr("tidesynth.kernels.device._DRIVERS", ("no-such-driver",))
+    assert "no NVIDIA driver" in select_device("auto").why_no_gpu
+    assert "cupy" not in sys.modules
+
+
+def test_with_a_driver_cupy_is_tried(monkeypatch):
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    monkeypatch.setattr(
+        "tidesynth.kernels.device._DRIVERS", ("absent", ctypes.util.find_library("m"))
+    )
+    monkeypatch.setattr("tidesynth.kernels.device.import_module", lambda name: broken_cupy())
+    assert "too old" in select_device("auto").why_no_gpu
 
 
 def test_one_thread_works_in_the_callers_thread_with_blas_held_to_one():

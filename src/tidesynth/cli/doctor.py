@@ -4,7 +4,7 @@ import platform
 import sys
 from collections.abc import Iterator
 from importlib import metadata
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,7 +18,13 @@ _LIBRARIES = ("numpy", "scipy", "pydantic", "typer", "zarr", "xarray", "netCDF4"
 _EXTRAS = ("mhkit", "distributed", "dask-jobqueue", "cupy-cuda12x", "cupy-cuda13x")
 
 
-def doctor(device: DeviceOption = "auto", threads: ThreadsOption = None) -> None:
+def doctor(
+    device: DeviceOption = "auto",
+    threads: ThreadsOption = None,
+    benchmark: Annotated[
+        bool, typer.Option("--benchmark", help="Also time a batch on each device.")
+    ] = False,
+) -> None:
     """Report versions, threads and devices, and prove each solver on each device."""
     from tidesynth.machine import select_device
     from tidesynth.validation.devices import TOLERANCE, compare, trial_cases
@@ -45,12 +51,30 @@ def doctor(device: DeviceOption = "auto", threads: ThreadsOption = None) -> None
         raise typer.Exit(FAILED)
     where = " and the ".join(devices)
     say("Passed", f"Fields on the {where} are within {TOLERANCE:g} m/s of plain NumPy's")
+    if benchmark:
+        _benchmark(devices)
+
+
+def _benchmark(devices: dict[str, "Device"]) -> None:
+    from tidesynth.batch.timing import SEEDS, seconds_in_a_batch, seconds_in_memory
+    from tidesynth.validation.devices import trial_cases
+
+    case = dict(trial_cases())["plane"]
+    size = f"{case.grid.ny} x {case.grid.nz} x {case.time.steps}"
+    typer.echo(f"\n{f'Seconds a seed, {size}':<34}{'in memory':>12}{f'batch of {SEEDS}':>14}")
+    found = {}
+    for name, device in devices.items():
+        found[name] = seconds_in_memory(case, device), seconds_in_a_batch(case, device)
+        typer.echo(f"{name:<34}{found[name][0]:>12.4f}{found[name][1]:>14.4f}")
+    if "gpu" in found:
+        gains = [slow / fast for slow, fast in zip(found["cpu"], found["gpu"], strict=True)]
+        typer.echo(f"{'The cpu time over the gpu time':<34}{gains[0]:>12.2f}{gains[1]:>14.2f}")
 
 
 def _facts(cpu: "Device", chosen: "Device") -> Iterator[tuple[str, str]]:
     from threadpoolctl import threadpool_info
 
-    from tidesynth.kernels.device import cuda_versions
+    from tidesynth.kernels.device import cuda_versions, every_gpu
     from tidesynth.machine import allotted_threads, available_memory, format_bytes
 
     yield "tidesynth", __version__
@@ -66,6 +90,10 @@ def _facts(cpu: "Device", chosen: "Device") -> Iterator[tuple[str, str]]:
     yield "Device", chosen.description
     if chosen.is_gpu:
         yield "CUDA", cuda_versions(chosen)
+        count = chosen.xp.cuda.runtime.getDeviceCount()
+        yield "GPUs", f"{len(every_gpu(chosen))} of {count} can work on a batch"
+    elif chosen.why_no_gpu:
+        yield "No GPU", chosen.why_no_gpu
 
 
 def _version(package: str) -> str:

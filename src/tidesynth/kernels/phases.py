@@ -1,4 +1,4 @@
-"""Random phases. They are drawn on the host, so a seed means one field on any device."""
+"""Random phases. Every device draws the same stream, so a seed means one field on any."""
 
 import math
 from functools import lru_cache
@@ -21,6 +21,10 @@ def draw_phasors(
     ``stream`` is the seed and the component. A frequency's place in the stream depends on its
     index and on ``count`` alone, never on which other frequencies are drawn with it.
     """
+    if device.is_gpu:
+        from tidesynth.kernels.cuda.phases import draw_one_stream
+
+        return draw_one_stream(device, stream, bins, count, dtype)
     if device.has_loops(dtype) and np.all(np.diff(bins) > 0):
         return compiled.phasors(drawn(stream, bins, count))
     words, runs = -(-count // _PHASES_PER_WORD), []
@@ -29,12 +33,11 @@ def draw_phasors(
         runs.append(generator.random_raw(run.size * words))
     raw = runs[0] if len(runs) == 1 else np.concatenate(runs)
     levels = raw.astype("<u8", copy=False).view("<u2").reshape(bins.size, -1)
-    xp = device.xp
-    angle = device.put(levels)[:, :count].astype(dtype)
+    angle = levels[:, :count].astype(dtype)
     angle *= 2 * math.pi / _LEVELS
-    phasors = xp.empty((bins.size, 2, count), dtype=dtype)
-    xp.cos(angle, out=phasors[:, 0])
-    xp.sin(angle, out=phasors[:, 1])
+    phasors = np.empty((bins.size, 2, count), dtype=dtype)
+    np.cos(angle, out=phasors[:, 0])
+    np.sin(angle, out=phasors[:, 1])
     return phasors
 
 

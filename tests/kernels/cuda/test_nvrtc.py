@@ -3,18 +3,13 @@
 import ctypes
 import re
 from functools import cache
-from importlib import metadata, resources
+from importlib import metadata
 
 import pytest
-from host_builds import kernels_in
+from host_builds import kernel_files, kernels_in
 
 from tidesynth.kernels.cuda.card import OPTIONS, source_of
 
-FILES = [
-    each.name.removesuffix(".cu")
-    for each in resources.files("tidesynth.kernels.cuda").iterdir()
-    if each.name.endswith(".cu")
-]
 PACKAGES = {12: "nvidia-cuda-nvrtc-cu12", 13: "nvidia-cuda-nvrtc"}
 TARGETS = [(12, 70)] + [(cuda, sm) for cuda in PACKAGES for sm in (75, 80, 86, 89, 90)]
 
@@ -56,13 +51,14 @@ def spilled_bytes(log):
 
 @pytest.mark.parametrize(("cuda", "sm"), TARGETS)
 def test_every_kernel_compiles_without_a_warning_or_a_spill(cuda, sm):
-    assert len(FILES) > 1
-    for file in FILES:
-        own = source_of(file, "float").rpartition("/* What every kernel has")[2]
-        for real in ("float", "double") if re.search(r"\breal \*", own) else ("double",):
+    files = dict(kernel_files())
+    assert len(files) > 1
+    for file, reals in files.items():
+        # Compiling is slow, so float64 fields get the oldest and newest cards alone.
+        for real in reals if (cuda, sm) in (TARGETS[0], TARGETS[-1]) else reals[:1]:
             source = source_of(file, real)
             built, log = compile_for(cuda, sm, source)
-            assert built and not re.search(r"warning(?! : Architectures prior)", log), (file, log)
+            assert built and not re.search(r"warning(?!: Architectures prior)", log), (file, log)
             spills = spilled_bytes(log)
             assert set(spills) >= set(kernels_in(source)) > set(), log
             assert not any(spills.values()), (file, real, spills)

@@ -19,10 +19,19 @@ def seed_streams(device: Device, seeds: Sequence[int], used: Iterable[int]) -> A
         for row, seed in zip(words, seeds, strict=True):
             entropy = np.random.SeedSequence(seed, spawn_key=(number,))
             state = np.random.PCG64DXSM(entropy).state["state"]
-            row[number] = [
+            row[number % _STREAMS] = [
                 state[key] >> by & 2**64 - 1 for key in ("state", "inc") for by in (0, 64)
             ]
     return device.put(words)
+
+
+def draw_one_stream(
+    device: Device, stream: tuple[int, int], bins: NDArray[np.intp], count: int, dtype: DTypeLike
+) -> Array:
+    """As ``draw_phasors``."""
+    streams = seed_streams(device, stream[:1], stream[1:])
+    chosen = device.card.constant([stream[1] % _STREAMS], np.int64)
+    return Phases(device, bins, count).draw(streams, chosen, slice(None), dtype)[0, 0]
 
 
 class Phases:

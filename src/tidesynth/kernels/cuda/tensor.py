@@ -1,7 +1,7 @@
 """Mann's tensor and its Cholesky factors on a plane of wavenumbers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from numpy.typing import DTypeLike
 
@@ -9,8 +9,7 @@ from tidesynth.arrays import Floats
 from tidesynth.kernels.device import Array, Device
 
 
-@dataclass(frozen=True, eq=False)
-class Eddies:
+class Eddies(NamedTuple):
     """One population: the tensor at ``scale`` times the wavenumber, times ``levels`` (entry)."""
 
     scale: float

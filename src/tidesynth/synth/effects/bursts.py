@@ -3,19 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tidesynth.arrays import Floats
 from tidesynth.case.grid import Clock
 from tidesynth.case.sea_state import Intermittency
-from tidesynth.kernels.cuda.bursts import BurstKernels
 from tidesynth.kernels.device import Array, Device
 from tidesynth.kernels.layouts import Lattice
 from tidesynth.kernels.phases import draw_shares
 from tidesynth.kernels.series import continued, sparse_series
 from tidesynth.synth.effects.kinds import Modulation
+
+if TYPE_CHECKING:
+    from tidesynth.kernels.cuda.bursts import BurstKernels
 
 _STREAM = 7
 _BISECTIONS = 24
@@ -34,8 +36,10 @@ class Bursts(Modulation):
         case = self.target.case
         return _Realisation(self._asked, case.time, case.record_steps, lattice, seed).factor
 
-    def kernels(self, device: Device, lattice: Lattice, places: Array) -> BurstKernels:
+    def kernels(self, device: Device, lattice: Lattice, places: Array) -> "BurstKernels":
         """The same factor on a GPU, at the lattice's ``places`` (point, y or z)."""
+        from tidesynth.kernels.cuda.bursts import BurstKernels
+
         case, asked = self.target.case, self._asked
         sampled = places.reshape(lattice.nz, lattice.ny, 2)[_sampled(lattice)]
         return BurstKernels(

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from tidesynth.analysis.waves import Linear, jonswap, spread_angles, spread_tabl
 from tidesynth.arrays import Floats
 from tidesynth.case.sea_state import Waves
 from tidesynth.errors import InputError
-from tidesynth.kernels.cuda.waves import WaveKernels
 from tidesynth.kernels.device import Array, Device
 from tidesynth.kernels.phases import draw_shares
 from tidesynth.kernels.series import continued, sparse_series
 from tidesynth.synth.effects.kinds import Addition
 from tidesynth.target.target import Target
+
+if TYPE_CHECKING:
+    from tidesynth.kernels.cuda.waves import WaveKernels
 
 _STREAM = 6
 # Multiples of the peak frequency that hold all but 0.2 % of a JONSWAP sea.
@@ -28,8 +30,10 @@ class WaveOrbits(Addition):
     def velocity(self, seed: int) -> Callable[[Floats, Floats], Floats]:
         return partial(Sea(self.target, seed).velocity, 0.0)
 
-    def kernels(self, device: Device, places: Array) -> WaveKernels:
+    def kernels(self, device: Device, places: Array) -> "WaveKernels":
         """The same waves on a GPU, at ``places`` (point, y or z)."""
+        from tidesynth.kernels.cuda.waves import WaveKernels
+
         case = self.target.case
         sea, clock = Sea(self.target, case.seed), case.time
         waves, frequency, depth = sea.waves, clock.frequency[sea.bins], sea.linear.depth
