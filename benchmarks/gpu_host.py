@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 from processes import reference_case
 
 from tidesynth import load_case
@@ -44,6 +45,23 @@ CASES = {
     "65 x 65": {"grid.ny": 65, "grid.nz": 65},
 }
 NOWHERE = SimpleNamespace(path_for=lambda path: Path(os.devnull))
+
+
+class PooledStandIn(StandIn):
+    """Unmapping a large array is taken out too, since CuPy would only return it to a pool."""
+
+    def __init__(self, memory):
+        self._large = []
+        super().__init__(memory)
+
+    def wrap(self, result):
+        owns = isinstance(result, np.ndarray) and result.base is None and result.nbytes > 1 << 20
+        if owns or isinstance(result, bytearray):
+            with self._as_the_device():
+                # The list, the loop and the call each hold a reference.
+                self._large = [each for each in self._large if sys.getrefcount(each) > 3]
+            self._large.append(result)
+        return super().wrap(result)
 
 
 def measure(case, device, cupy):
@@ -96,9 +114,9 @@ def main():
     )
     print(f"{'A seed':<14}" + "".join(f"{title:>11}" for title in titles))
     for name in sys.argv[1:] or CASES:
-        case, cupy = load_case(path, CASES[name]), StandIn(memory=16 << 30)
+        case, cupy = load_case(path, CASES[name]), PooledStandIn(memory=16 << 30)
         sys.modules["cupy"] = cupy
-        size = 6 * case.record_steps * case.grid.ny * case.grid.nz
+        size = 6 * case.time.steps * case.grid.ny * case.grid.nz
         cpu = measure(case, open_device("cpu", 1), cupy)[0]
         host, measuring, up, down, calls = measure(case, open_device("gpu", 1), cupy)
         print(

@@ -11,6 +11,7 @@ import time
 import weakref
 from collections import Counter
 from contextlib import contextmanager
+from operator import attrgetter
 from types import SimpleNamespace
 
 import numpy as np
@@ -211,6 +212,11 @@ class DeviceArray(NDArrayOperatorsMixin):
     def __init__(self, module, held, origin):
         self.module, self.held, self.origin = module, held, origin
 
+    # These are asked for so often that the general way would swamp the host's time.
+    shape, dtype, size, flags = (
+        property(attrgetter(f"held.{name}")) for name in ("shape", "dtype", "size", "flags")
+    )
+
     def get(self, out):
         self.module.used.add(("ndarray.get", ("out",)))
         return self.module.download(self, out)
@@ -249,6 +255,8 @@ class DeviceArray(NDArrayOperatorsMixin):
 
 
 def _unwrap(value):
+    if type(value) in (int, float, slice):
+        return value
     if isinstance(value, np.ndarray):
         raise TypeError("a host array was mixed with device arrays")
     if isinstance(value, tuple | list):

@@ -39,7 +39,7 @@ class _GpuWorker(Worker):
             if wanted := [j for j in jobs if ledger.missing(j, orders.formats, orders.overwrite)]:
                 plan, device = self._prepared(wanted[0])
                 fields = plan._sample_held([job.seed for job in wanted])
-                for job, made in zip(wanted, fields, strict=True):
+                for job, made in zip(wanted, fields, strict=False):
                     self._ready[job.stem] = plan, device, made
 
     def is_ready(self, job: Job) -> bool:

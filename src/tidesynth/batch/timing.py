@@ -25,17 +25,22 @@ SEEDS = 24
 def seconds_in_memory(case: Case, device: Device) -> float:
     """From a seed to its counts and statistics on the host, once the case is set up."""
     plan = Plan(case, device, factor_memory=check_memory(case, device) // 2)
-    size, start = seeds_together(case, device), 0.0
-    groups = -(-SEEDS // size)
-    for group in range(1 + groups):
-        if group == 1:
-            start = time.perf_counter()
-        for made in plan._sample_held(range(group * size, (group + 1) * size)):
+    size = seeds_together(case, device)
+
+    def make(first: int) -> int:
+        fields = plan._sample_held(range(first, first + size))
+        for made in fields:
             extremes(device, made.velocity)
             for _ in quantise(device, made.velocity, np.zeros(3), np.full(3, 4000.0)):
                 pass
             field_statistics(made, device)
-    return (time.perf_counter() - start) / (groups * size)
+        return len(fields)
+
+    make(0)
+    done, start = 0, time.perf_counter()
+    while done < SEEDS:
+        done += make(size + done)
+    return (time.perf_counter() - start) / done
 
 
 def seconds_in_a_batch(case: Case, device: Device) -> float:

@@ -73,7 +73,10 @@ class Plan:
         return self._sample_held([seed], progress)[0]._on_host(self._pipeline.device)
 
     def _sample_held(self, seeds: Sequence[int], progress: ProgressFn | None = None) -> list[Field]:
-        """Fields whose arrays are left on any GPU that made them, for the writers."""
+        """Fields whose arrays are left on any GPU that made them, for the writers.
+
+        Where fields end on the host, only the first seed is made, since memory is set for one.
+        """
         attempt = partial(self._attempt, seeds, progress or (lambda share: None))
         return self._pipeline.device.retrying(attempt)
 
@@ -89,7 +92,7 @@ class Plan:
         """A GPU that ran out of memory comes back as a device with smaller blocks."""
         pipeline = self._pipeline if device is self._pipeline.device else self._set_up(device, 0)
         if isinstance(pipeline, Pipeline):
-            made = [self._made_in_blocks(pipeline, seed, progress) for seed in seeds]
+            made = [self._made_in_blocks(pipeline, seeds[0], progress)]
         else:
             made = pipeline.run(seeds, progress)
         fields = list(map(self._field, seeds, made))

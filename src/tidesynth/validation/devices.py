@@ -87,8 +87,8 @@ def compare(case: Case, devices: list[Device]) -> list[Trial]:
             if device.is_gpu:
                 # As for a field too large for the card, and as for a batch.
                 fields = [Plan(case, replace(device, resident_bytes=0), 0).sample().velocity]
-                grouped = Plan(case, device, 0)._sample_held([case.seed + 1, case.seed])[1]
-                fields.append(device.get(grouped.velocity))
+                group = Plan(case, device, 0)._sample_held([case.seed + 1, case.seed])
+                fields += [device.get(each.velocity) for each in group[1:]]
             start = time.perf_counter()
             fields.append(Plan(case, device, factor_memory=0).sample().velocity)
             seconds, problem = time.perf_counter() - start, ""

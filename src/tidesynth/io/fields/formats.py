@@ -96,7 +96,7 @@ def write_field(
     format : {"bts", "wnd", "bladed", "hawc2", "zarr"}, optional
         docs/files.md says which program reads each.
     device : {"auto", "cpu", "gpu"}, default "auto"
-        ``"auto"`` takes the GPU if one works.
+        The field is on the host, so the CPU writes it whichever is named.
     threads : int, optional
         By default, as many as the process has been allocated cores.
 
@@ -134,7 +134,8 @@ def write_field(
             break
     if format_of(path.with_name(stem + suffix)) != name:
         raise InputError(f"{path}: this name is kept for the bladed format; choose another")
-    paths = write_formats(field, path.parent, stem, [name], select_device(device, threads))
+    chosen = select_device("cpu" if device == "auto" else device, threads)
+    paths = write_formats(field, path.parent, stem, [name], chosen)
     warn_caller(caveats(field, [name]))
     return paths
 

@@ -34,7 +34,7 @@ _GENERATORS: dict[type[Generator], type[ResidentVeers | ResidentMann]] = {
     Mann: ResidentMann,
 }
 # A group costs as many launches as one seed. Two groups are on the card at once.
-_LARGEST_GROUP_BYTES, _MOST_SEEDS = 1 << 28, 16
+_LARGEST_GROUP_BYTES, _MOST_SEEDS = 1 << 29, 16
 
 
 def field_bytes(case: Case) -> int:
