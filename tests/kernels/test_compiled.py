@@ -8,8 +8,7 @@ from cases import ROUNDING, for_all, iec, small
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tidesynth.kernels import compiled
-from tidesynth.kernels.device import Device, measuring
+from tidesynth.kernels import compiled, measuring
 from tidesynth.kernels.layouts import CirculantEmbedding
 from tidesynth.kernels.phases import draw_phasors
 from tidesynth.synth.plan import Plan
