@@ -14,7 +14,7 @@ from tidesynth.schema.keys import dotted_keys
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^```(sh|python|toml|output)\n(.*?)^```", re.M | re.S)
 
 
 def write_the_readers_own_data(cli):
@@ -119,16 +119,38 @@ def run_toml(code, cli):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, cli):
-    assert cli("init").exit_code == 0
+    if page.name != "tutorial.md":
+        assert cli("init").exit_code == 0
+    printed = ""
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python":
             exec(code, {})
         elif language == "toml":
             run_toml(code, cli)
+        elif language == "output":
+            assert_printed(code, printed)
         else:
             for line in re.findall(r"^tidesynth (.*)", code.replace("\\\n", " "), re.M):
                 result = cli(*shlex.split(line, comments=True))
-                assert result.exit_code == 0, (line, result.output)
+                assert result.exit_code == line.endswith("# this fails"), (line, result.output)
+                printed = result.output
+
+
+def assert_printed(shown, printed):
+    """Each line, but for a last digit that another machine may round the other way."""
+
+    def parts(line):
+        return [float(w) if re.fullmatch(r"-?\d+\.\d+", w) else w for w in line.split()]
+
+    lines = list(map(parts, printed.splitlines()))
+    for line in filter(None, shown.splitlines()):
+        assert pytest.approx(parts(line), rel=0.01) in lines, (line, printed)
+
+
+def test_the_reference_is_as_the_code_has_it():
+    for name, text in runpy.run_path(str(ROOT / "docs/generate.py"))["generated"]().items():
+        assert (ROOT / "docs" / name).read_text("utf-8") == text, "run python docs/generate.py"
+    assert "|  |\n" not in (ROOT / "docs/keys.md").read_text("utf-8"), "a key has no docstring"
 
 
 def test_links_lead_to_pages_and_headings_that_exist():
@@ -137,7 +159,9 @@ def test_links_lead_to_pages_and_headings_that_exist():
             target = page.parent / name if name else page
             assert target.exists(), (page, name)
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor else [""]
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
+            assert anchor in [
+                re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+            ], anchor
 
 
 def test_the_bladed_checks_answers_follow_from_the_bytes_and_dnvs_formula(cli):

@@ -12,7 +12,10 @@ ROOT = Path(tidesynth.__file__).parent
 BASICS = {"errors", "_version", "arrays"}
 LEAVES = {"schema", "kernels", "analysis", "reporting"}
 # Each may import those before it.
-FLOORS = "models machine remote case target summary field synth site io fit validation batch"
+FLOORS = (
+    "models machine remote case target summary field synth site io fit validation batch "
+    "json_schemas viewing"
+)
 MAY_IMPORT = (
     dict.fromkeys(sorted(BASICS), frozenset())
     | dict.fromkeys(sorted(LEAVES), BASICS)

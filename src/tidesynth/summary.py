@@ -109,7 +109,8 @@ class Summary:
     def __str__(self) -> str:
         grid, clock = self.case.grid, self.case.time
         solvers = ", ".join(f"{name} {self.solvers.get(name, 'none')}" for name in COMPONENTS)
-        lines = [
+        lines = [labelled("Warning", text) for text in self.warnings] + [""] * bool(self.warnings)
+        lines += [
             labelled("Case", self.case.name or "unnamed"),
             labelled(
                 "Grid",
@@ -128,11 +129,10 @@ class Summary:
             *self._sigma_table(),
             "",
         ]
-        if self.defaults:
-            lines.append(labelled("Defaults", ", ".join(self.defaults)))
         lines += [labelled("Assumed", text) for text in self.case.assumed]
         lines += [labelled("Note", text) for text in self.notes]
-        lines += [labelled("Warning", text) for text in self.warnings]
+        if self.defaults:
+            lines.append(labelled("Defaults", ", ".join(self.defaults)))
         return "\n".join(lines)
 
     def _sigma_table(self) -> list[str]:

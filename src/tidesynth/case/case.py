@@ -36,25 +36,37 @@ _FEWEST_EVENT_STEPS = 4
 
 class Rotor(Section):
     diameter: Positive = Field(description="the rotor's diameter in m")
+    """In m. It is checked against the grid, and is used for the load proxies."""
     rpm: Annotated[Positive, Field(ge=1e-3, le=1e4)] | None = None
+    """Turns a minute, for the rotational spectrum and the load proxies. A batch otherwise takes a
+    tip-speed ratio of 5."""
     blades: Annotated[Integer, Field(ge=1, le=12)] = 3
+    """The number of blades."""
     station: Annotated[Positive, Field(le=1)] = 0.75
+    """The share of the radius at which the rotational spectrum is taken."""
     wohler_exponent: Annotated[Real, Field(ge=1, le=30)] = 12.0
+    """The exponent m of the S-N curve, for the fatigue proxies."""
 
 
 class SiteReference(Section):
     """The site that supplied whatever the case did not state."""
 
     file: str = Field(description="the site file that tidesynth fit wrote")
+    """The site file that tidesynth fit wrote, relative to the case."""
     tide: Annotated[Literal["flood", "ebb"], AnyCase] = Field(description='"flood" or "ebb"')
+    """Which of its tides."""
     surface: bool = False
+    """Whether to take the site's surface turbulence too."""
     intermittency: bool = False
+    """Whether to take the site's bursts too."""
     tensor: bool | None = None
     """Whether to use the site's tensor; by default, if the fit chose it."""
     sigma_quantile: Annotated[Real, Field(ge=0.5, le=0.9999)] | None = None
     """The share of the site's windows that are calmer than the case; by default it is typical."""
     taken_at: str | None = None
+    """Written by tidesynth into a resolved case, to say what the site was asked for."""
     warnings: tuple[str, ...] = ()
+    """Written by tidesynth into a resolved case."""
 
     def stamp(self, speed: float, hub_height: float) -> str:
         quantile = f", quantile {self.sigma_quantile:g}" if self.sigma_quantile else ""
@@ -69,21 +81,28 @@ def _not_a_flag(version: Any) -> Any:
 
 class Synthesis(Section):
     solver: Annotated[Literal["auto", "plane", "ring", "dense"], AnyCase] = "auto"
+    """How the coherence matrix is factorised. All give the same statistics, and auto takes the
+    fastest that holds."""
     precision: Annotated[Literal["float32", "float64"], AnyCase] = "float32"
+    """The type of the arrays."""
     tower: bool = False
+    """Whether to add points at y = 0 from the bottom row down to the bed, as OpenFAST's marine runs
+    need."""
     like_turbsim: Annotated[Literal[1, 5], BeforeValidator(_not_a_flag)] | None = None
     """The version of TurbSim whose statistics to give, faults included, in place of the case's."""
     turbsim_stresses: dict[Literal["uw", "uv", "vw"], Real] | None = None
     """Those that a deck asks for at the hub, zeros included, which TurbSim meets exactly."""
     generator: PythonPart | None = None
+    """For Python only: another generator."""
     effects: tuple[PythonPart, ...] | None = None
+    """For Python only: further effects."""
 
 
 class Case(Section):
     """Everything that decides a field, checked and frozen.
 
     Get one from ``load_case`` or :meth:`from_dict`. The keys of a case file are its attributes, as
-    in ``case.grid.ny``; docs/case.md lists them all.
+    in ``case.grid.ny``; docs/keys.md lists them all.
 
     Attributes
     ----------
@@ -115,21 +134,37 @@ class Case(Section):
     """
 
     format_version: Annotated[Integer, Field(ge=1, le=CASE_FORMAT_VERSION)] = CASE_FORMAT_VERSION
+    """The version of the file's format."""
     name: Annotated[str, Field(max_length=200)] = ""
+    """Shown in summaries. By default, the file's name."""
     assumed: tuple[str, ...] = ()
+    """Sentences on what was not measured, which every summary prints."""
     warnings: tuple[str, ...] = ()
+    """Sentences that every summary prints as warnings."""
     seed: Annotated[Integer, Field(ge=0, le=LARGEST_SEED)] = 1
+    """The random seed that is used when no other is given."""
     grid: Grid = Field(description="a [grid] table with ny, nz, width, height and hub_height")
+    """The plane of points."""
     rotor: Rotor | None = None
+    """The rotor, which does not affect the field."""
     site: SiteReference | None = None
+    """A fitted site, which supplies whatever the case leaves out."""
     waves: Waves | None = None
+    """Surface waves, whose orbital velocity is added to the field."""
     time: Clock = Field(description="a [time] table with duration and step")
+    """The record."""
     flow: Flow = Field(description="a [flow] table with speed and profile")
+    """The mean flow."""
     turbulence: Turbulence = Field(description="[turbulence.u], [turbulence.v], [turbulence.w]")
+    """The turbulence."""
     synthesis: Synthesis = Field(default_factory=Synthesis)
+    """How the field is made."""
     constraints: Annotated[tuple[Constraint, ...], Field(max_length=MOST_CONSTRAINTS)] = ()
+    """Measured series that the field passes through."""
     events: Annotated[tuple[Event, ...], Field(max_length=50)] = ()
+    """Gusts, ramps, changes of direction and passing shear."""
     wakes: Annotated[tuple[Wake, ...], Field(max_length=50)] = ()
+    """Upstream turbines."""
 
     @classmethod
     def from_dict(cls, keys: Mapping[str, Any]) -> "Case":

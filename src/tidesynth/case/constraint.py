@@ -42,17 +42,24 @@ class Constraint(Schema):
     """Velocity at a point, along the grid's axes. A component that is left out stays free."""
 
     y: Real = 0.0
+    """The distance to the left of the hub in m."""
     z: NonNegative = Field(description="the point's height above the bed in m")
+    """The height above the bed in m."""
     step: Positive = Field(
         description="the series' time step in s, or file = a CSV of time, u, v, w"
     )
+    """The series' time step in s. In place of step, u, v and w, give file, a CSV time series, and
+    any start in s."""
     align: bool = False
     """Turn the series so that u lies along its own mean flow."""
     reference: Literal[True] | None = None
     """Under ``synthesis.like_turbsim``, the one point that the grid is coherent with."""
     u: _Series | None = None
+    """The streamwise series in m/s."""
     v: _Series | None = None
+    """The lateral series in m/s."""
     w: _Series | None = None
+    """The vertical series in m/s."""
 
     @model_validator(mode="before")
     @classmethod

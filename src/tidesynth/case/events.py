@@ -20,6 +20,7 @@ class Event(Schema):
     kind: Annotated[Kind, AnyCase] = Field(
         description='"gust", "speed-ramp", "direction-change", "vertical-shear" or "lateral-shear"'
     )
+    """What happens."""
     start: NonNegative = Field(description="the time in s at which it reaches the hub")
     duration: Positive = Field(description="its length in s")
     amplitude: Annotated[Real, Field(ge=-180, le=180)] = Field(

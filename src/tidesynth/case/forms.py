@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, PlainSerializer, PlainValidator, TypeAdapter
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from tidesynth import models
 from tidesynth.schema.base import KeyProblem, Real, Schema, fold_key, fold_name, suggest
@@ -22,14 +22,19 @@ def _stored(model: Any) -> Any:
     return {"model": PYTHON_MODEL, "class": type(model).__qualname__, "repr": repr(model)}
 
 
-def _named(kind: type) -> PlainValidator:
-    """Accept a name, a table with a ``model`` key, or an instance of ``kind``."""
-    classes: list[type[BaseModel]] = [getattr(models, name) for name in models.__all__]
-    by_name = {
+def built_in(kind: type) -> dict[str, type[Schema]]:
+    """The models of this kind, by the names that a case gives them."""
+    classes = (getattr(models, name) for name in models.__all__)
+    return {
         cls.model_fields["model"].default: cls
         for cls in classes
         if issubclass(cls, kind) and issubclass(cls, Schema)
     }
+
+
+def _named(kind: type) -> PlainValidator:
+    """Accept a name, a table with a ``model`` key, or an instance of ``kind``."""
+    by_name = built_in(kind)
 
     def choose(given: Any) -> Any:
         if isinstance(given, kind):

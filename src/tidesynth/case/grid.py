@@ -132,12 +132,17 @@ class Clock(Schema):
     """The record's length and step in s, and whether it loops."""
 
     duration: Positive = Field(description="the record's length in s")
+    """The length of the run in s: 4 steps or more. A part step is rounded up."""
     step: Annotated[Positive, Field(ge=1e-6)] = Field(description="the time step in s")
+    """The time step in s."""
     periodic: bool = True
+    """Whether the end joins the start, so that the record can loop."""
     cut_from: Positive | None = None
-    """The length of the periodic record from which one that is not periodic is cut."""
+    """The length in s of the periodic record from which one that is not periodic is cut. By
+    default, 1.25 times the duration."""
     margin: NonNegative | None = None
-    """The seconds by which a record that is not periodic outlasts its duration."""
+    """The seconds by which a record that is not periodic outlasts its duration. By default the
+    width over the speed, or 0 with cut_from."""
 
     @model_validator(mode="after")
     def _check_length(self) -> Self:

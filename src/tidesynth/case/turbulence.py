@@ -26,10 +26,16 @@ class Component(Section):
     """The turbulence of u, v or w."""
 
     sigma: ByHeight | None = None
+    """The standard deviation in m/s, in axes along the local mean flow."""
     intensity: ByHeight | None = None
+    """In place of sigma: sigma over the speed at the hub, as a fraction. With 0, the component
+    needs no other keys."""
     length_scale: ByHeight | None = None
+    """This component's streamwise integral length scale in m."""
     spectrum: AnySpectrum | None = None
+    """The spectrum."""
     coherence: AnyCoherence | None = None
+    """The root coherence between points."""
 
     @property
     def is_still(self) -> bool:
@@ -73,15 +79,21 @@ class Tensor(Section):
     """Mann's spectral tensor, which gives all three spectra, every coherence and the stress."""
 
     model: Annotated[Literal["mann"], AnyCase] = Field(description='"mann"')
+    """The tensor model."""
     length_scale: ByHeight = Field(description="Mann's length scale L in m")
+    """Mann's L in m. It is not an integral scale: at a gamma of 2.8, that of u is several times
+    L."""
     gamma: Annotated[NonNegative, Field(le=LARGEST_GAMMA)] = Field(
         description="the shear parameter: 0 is isotropic, and wind standards use 3.9"
     )
+    """How far shear has stretched the eddies. 0 is isotropic, and wind standards use 3.9."""
     alpha_epsilon: ByHeight | None = None
-    """alpha epsilon^(2/3) in m^(4/3)/s^2."""
+    """alpha epsilon^(2/3) in m^(4/3)/s^2. By default, what gives u its sigma."""
     subgrid: bool = True
-    """Whether the field holds the eddies that are finer than the grid."""
+    """Whether the field holds the eddies that are finer than the grid. Without them a coarse grid
+    loses variance, unless scaling restores a stated sigma."""
     large_eddies: LargeEddies | None = None
+    """A second tensor, for eddies that the depth has flattened. It fades above k1 L = 3."""
 
     @model_validator(mode="after")
     def _check_tensor(self) -> Self:
@@ -96,12 +108,17 @@ class TkeLaw(Section):
     """TKE = a(z) U^p + k0(z), U being the depth-averaged speed (Calvino et al. 2023, eq. 7)."""
 
     a: ByHeight = Field(description="A of TKE = A U^p + k0")
+    """The factor a, by height."""
     p: Annotated[NonNegative, Field(le=10)] = Field(description="p of TKE = A U^p + k0")
+    """The power p of the speed."""
     k0: ByHeight = 0.0
+    """The TKE at slack water in m^2/s^2, by height."""
     sigma_ratios: tuple[NonNegative, NonNegative, NonNegative] = Field(
         description="sigma_u : sigma_v : sigma_w as a list, such as [1, 0.75, 0.56]"
     )
+    """Sigma of u, v and w in proportion, such as [1, 0.75, 0.56]."""
     speed: Positive | None = None
+    """U in m/s. By default, the mean profile averaged over the depth."""
 
     @model_validator(mode="after")
     def _check_ratios(self) -> Self:
@@ -112,17 +129,31 @@ class TkeLaw(Section):
 
 class Turbulence(Section):
     scaling: Annotated[Literal["ensemble", "none", "exact", "hub"], AnyCase] = "ensemble"
+    """How the field is brought to its sigma: on average over seeds, not at all, at the hub in each
+    seed, or at every point in each seed."""
     stress_uw: ByHeight | None = None
+    """The Reynolds stress u'w' in m^2/s^2, not multiplied by the density. It is usually
+    negative."""
     stress_uv: ByHeight | None = None
+    """The Reynolds stress u'v' in m^2/s^2."""
     stress_vw: ByHeight | None = None
+    """The Reynolds stress v'w' in m^2/s^2."""
     stress_keeps_coherence: bool = True
+    """If false, a stress also lends one component the coherence of another, as in TurbSim."""
     tke: TkeLaw | None = None
+    """A law for the turbulent kinetic energy, in place of the three sigmas."""
     surface: Surface | None = None
+    """Turbulence from wind and breaking waves."""
     intermittency: Intermittency | None = None
+    """Bursts of turbulence."""
     tensor: Tensor | None = None
+    """Mann's tensor, in place of the spectra, coherences and stresses."""
     u: Component = Field(default_factory=Component)
+    """The streamwise component."""
     v: Component = Field(default_factory=Component)
+    """The lateral component."""
     w: Component = Field(default_factory=Component)
+    """The vertical component."""
 
     def __getitem__(self, component: str) -> Component:
         return getattr(self, component)

@@ -23,8 +23,13 @@ class Wake(Schema):
     expansion: Annotated[Positive, Field(le=0.5)] = Field(
         description="the growth of the wake's sigma for each metre downstream, such as 0.04"
     )
+    """The growth k of the wake's width for each metre. In air it is about 0.38 I + 0.004, for an
+    intensity I from 0.065 to 0.15 (Niayifar and Porte-Agel 2016)."""
     offset_y: Real = 0.0
+    """Where the wake's centre crosses the grid, in m to the left of the hub. Yaw does not move
+    it."""
     offset_z: Real = 0.0
+    """Likewise in m above the hub."""
     added_intensity: Fraction | None = None
     """Behind the blade tips; by default, that of Ishihara and Qian (2018)."""
 

@@ -13,6 +13,8 @@ from tidesynth.io.common.inputs import inputs_guarded
 _HOMES = {
     "init": "init",
     "generate": "generate",
+    "info": "show",
+    "plot": "show",
     "validate": "validate",
     "batch": "batch",
     "sbatch": "sbatch",
@@ -22,6 +24,7 @@ _HOMES = {
     "sample": "sample",
     "turbsim": "turbsim",
     "convert": "turbsim",
+    "schema": "show",
     "doctor": "doctor",
 }
 

@@ -1,0 +1,1 @@
+"""Seeing what a field holds, in words and in pictures."""
