@@ -113,7 +113,7 @@ def test_transfers_and_synchronisations_do_not_grow_with_frequencies(stand_in, m
     )
     few, many = (
         device_work(stand_in, CASES[name] | {"time.duration": duration})
-        for duration in (2400, 9600)
+        for duration in (1200, 4800)
     )
     # Its lowest frequencies may try a longer ring or two.
     assert np.all(many < 1.5 * few), (few, many)
@@ -206,7 +206,7 @@ def test_the_stand_in_refuses_host_arrays():
 
 def test_every_name_and_keyword_used_is_in_cupy(stand_in, tmp_path, cli, case_file):
     real = pytest.importorskip("cupy", reason="the cuda12 or cuda13 extra is not installed")
-    cupy = stand_in()
+    cupy = stand_in(memory=1 << 26)
     for changes in CASES.values():
         write_field(generate(small(changes)), tmp_path / "field.bts")
     for case in (mann(), small(EFFECTS), small(CONSTRAINED)):
@@ -214,7 +214,7 @@ def test_every_name_and_keyword_used_is_in_cupy(stand_in, tmp_path, cli, case_fi
     assert cli("batch", case_file, "--seeds", "1-2", "--format", "bts,bladed").exit_code == 0
     cuda_versions(device := select_device("gpu"))
     with pytest.raises(MemoryError):
-        device.retrying(lambda on: on.xp.empty(1 << 28))
+        device.retrying(lambda on: on.xp.empty(1 << 24))
     sys.modules["cupy"] = real
     assert {"linalg.eigh", "RawModule", "cuda.Stream", "fft.irfft"} <= {
         name for name, _ in cupy.used

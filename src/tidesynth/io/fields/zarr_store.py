@@ -1,5 +1,6 @@
 """Zarr: unquantised total velocity that ``xarray.open_zarr`` opens, with its case and seed."""
 
+import threading
 import warnings
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from tidesynth.io.fields.written import finite_extremes
 from tidesynth.kernels.device import Device
 
 _CHUNK_BYTES = 4 << 20
+# Zarr's settings and the warning filters belong to the process, and a batch writes on threads.
+_WRITING = threading.Lock()
 
 
 def write(field: Field, path: Path, staging: Staging, device: Device) -> None:
@@ -31,7 +34,11 @@ def write(field: Field, path: Path, staging: Staging, device: Device) -> None:
     compressor = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
     # Chunks are the unit of parallel work, so that --threads holds.
     blosc.use_threads = False
-    with zarr.config.set({"async.concurrency": device.threads}), warnings.catch_warnings():
+    with (
+        _WRITING,
+        zarr.config.set({"async.concurrency": device.threads}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Consolidated metadata")
         store = staging.path_for(path)
         group = zarr.create_group(store, attributes=attributes, zarr_format=3)
