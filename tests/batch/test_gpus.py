@@ -62,8 +62,10 @@ def test_a_further_seed_sends_up_itself_and_brings_down_its_file(stand_in, tmp_p
     assert up < 300 and 0.95 * written < down and up + down < 1.1 * written
 
 
-def test_generate_brings_down_little_but_its_file(stand_in, cli, tmp_path):
-    case = small({"grid.ny": 21, "grid.nz": 21, "time.duration": 250})
+@pytest.mark.parametrize("speed", ["hub", "local"])
+def test_generate_brings_down_little_but_its_file(stand_in, cli, tmp_path, speed):
+    case = small({"grid.ny": 15, "grid.nz": 15, "time.duration": 250})
+    case = case.updated(for_all("coherence", iec(speed=speed)))
     (tmp_path / "case.toml").write_text(case_text(case))
     cupy = stand_in()
     assert cli("generate", "case.toml").exit_code == 0

@@ -15,7 +15,8 @@ TIP_SPEED_RATIO = 5.0
 
 _STATIONS = 12
 _AZIMUTHS = 72
-_QUICK_PASSES = 6
+# A pass of NumPy costs as much as this many turning points cost the counter.
+_FEW_TURNS = 20
 # Steps times blades, at 200 bytes each.
 _LONGEST_KEPT = 150_000
 # Hz. A round figure for a speed or pitch controller, and well below 1P.
@@ -160,16 +161,22 @@ def damage_equivalent_range(load: Floats, step: float, exponent: float) -> float
     turns = load[np.diff(load, prepend=np.nan) != 0]
     rising = np.diff(turns) > 0
     turns = turns[np.concatenate([[True], rising[:-1] != rising[1:], [True]])[: turns.size]]
-    found = []
-    for _ in range(_QUICK_PASSES):
-        size = np.abs(np.diff(turns))
-        inner = np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:])) + 1
-        found.append(np.stack([size[inner], np.ones(inner.size)], axis=1))
-        turns = np.delete(turns, np.concatenate([inner, inner + 1]))
+    closed = []
+    while turns.size > _FEW_TURNS:
+        size = np.abs(turns[1:] - turns[:-1])
+        inner = ((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:])).nonzero()[0] + 1
+        if inner.size * _FEW_TURNS < turns.size:
+            break
+        closed.append(size[inner])
+        kept = np.ones(turns.size, bool)
+        kept[inner] = kept[inner + 1] = False
+        turns = turns[kept]
     # The last point is repeated because the counter finds nothing in a series of two.
     rest = rainflow.extract_cycles([*turns.tolist(), turns[-1]])
-    cycles = np.vstack([*found, *((size, count) for size, _, count, _, _ in rest)])
-    if not cycles.size or (largest := cycles[:, 0].max()) == 0:
+    sizes, counts = np.reshape([(size, count) for size, _, count, _, _ in rest], (-1, 2)).T
+    sizes = np.concatenate([sizes, *closed])
+    if not sizes.size or (largest := sizes.max()) == 0:
         return 0.0
-    damage = cycles[:, 1] @ (cycles[:, 0] / largest) ** exponent
+    damages = (sizes / largest) ** exponent
+    damage = counts @ damages[: counts.size] + damages[counts.size :].sum()
     return float(largest * (damage / (load.size * step)) ** (1 / exponent))

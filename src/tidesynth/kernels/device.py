@@ -85,6 +85,10 @@ class Device:
         """The array on this device; no copy if it is already there."""
         return self.xp.asarray(array, dtype=dtype)
 
+    def constant(self, array: NDArray[Any]) -> Array:
+        """As :meth:`put`, for a small array that is often asked for and never changed."""
+        return self.card.constant(array, array.dtype) if self.gpu else self.put(array)
+
     def get(self, array: Array) -> NDArray[Any]:
         """The array on the host; no copy if it is already there."""
         if isinstance(array, np.ndarray) or not self.is_gpu:

@@ -189,7 +189,7 @@ class _RowPairLayout(Layout):
         i, j = np.indices((self.lattice.nz, self.lattice.nz))
         apart, last = np.abs(i - j), len(self._which) - 1
         within = self._which[np.minimum(apart, last), np.minimum(i, j)]
-        return self.device.put(np.where(apart <= last, within, self._z1.size))
+        return self.device.constant(np.where(apart <= last, within, self._z1.size))
 
     def _squares(self, table: Array) -> Array:
         xp = self.device.xp
@@ -245,7 +245,7 @@ class RingLayout(_RowPairLayout):
         return self._table_at(self._embedding.lags[self._lags], coherence, frequency)
 
     def _by_wavenumber(self, table: Array) -> Array:
-        return self.device.put(self._embedding.to_wavenumbers[:, self._lags]) @ table
+        return self.device.constant(self._embedding.to_wavenumbers[:, self._lags]) @ table
 
     def blocks(self, table: Array) -> Array:
         return self._squares(self._by_wavenumber(table))
@@ -256,7 +256,9 @@ class RingLayout(_RowPairLayout):
     def misfit(self, roots: Array, table: Array) -> Array:
         xp, (count, blocks, nz, _) = self.device.xp, roots.shape
         products = (roots @ xp.swapaxes(roots, 2, 3)).reshape(count, blocks, nz * nz)
-        implied = (self.device.put(self._embedding.to_lags) @ products).reshape(count, -1, nz, nz)
+        implied = (self.device.constant(self._embedding.to_lags) @ products).reshape(
+            count, -1, nz, nz
+        )
         return xp.abs(implied - self._squares(table[:, : self.lattice.ny])).max(axis=(1, 2, 3))
 
     def colour(self, packed: Array, noise: Array, out: Array) -> Array:
@@ -310,8 +312,8 @@ class PlaneLayout(Layout):
 
     def blocks(self, table: Array) -> Array:
         """In order of z wavenumber, and then of y."""
-        across = self.device.put(self._y.to_wavenumbers[:, self._across].T)
-        up = self.device.put(self._z.to_wavenumbers[:, self._up])
+        across = self.device.constant(self._y.to_wavenumbers[:, self._across].T)
+        up = self.device.constant(self._z.to_wavenumbers[:, self._up])
         return (up @ (self.device.xp.swapaxes(table, 1, 2) @ across)).reshape(len(table), -1, 1, 1)
 
     def factorise(self, table: Array, dtype: DTypeLike) -> tuple[Array, NDArray[np.bool_]]:
@@ -324,7 +326,7 @@ class PlaneLayout(Layout):
         return np.outer(self._z.weights, self._y.weights).ravel()
 
     def misfit(self, roots: Array, table: Array) -> Array:
-        put = self.device.put
+        put = self.device.constant
         spectrum = self.device.xp.swapaxes(self.pack(roots * roots, float), 1, 2)
         implied = put(self._y.to_lags) @ spectrum @ put(self._z.to_lags.T)
         on_grid = table[:, : self.lattice.ny, : self.lattice.nz]

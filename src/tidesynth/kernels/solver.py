@@ -208,11 +208,11 @@ class Solver:
         probes, largest = self.frequency[bins, None, None], xp.zeros((dy.size, z1.size))
         for block in self.device.blocks(len(probes), _BYTES_PER_ENTRY * largest.size):
             largest = xp.maximum(largest, xp.abs(coherence(probes[block], dy, z1, z2)).max(axis=0))
-        largest, apart = self.device.get(largest), np.rint((z2 - z1) / lattice.dz)
-        found = (largest >= level for level in (_NEGLIGIBLE, _NOTHING))
+        across, up = (self.device.get(largest.max(axis=axis)) for axis in (1, 0))
+        apart = np.rint((z2 - z1) / lattice.dz)
         return [
-            (int(np.flatnonzero(above.any(axis=1))[-1]), int(apart[above.any(axis=0)].max()))
-            for above in found
+            (int(np.flatnonzero(across >= level)[-1]), int(apart[up >= level].max()))
+            for level in (_NEGLIGIBLE, _NOTHING)
         ]
 
     def _ladder(self, reach: Reach, support: Reach) -> Iterator[Layout]:
@@ -271,7 +271,7 @@ class Solver:
         for growth in _REPAIR_GROWTH:
             halves = [self._grown(n, growth) for n in self._sides]
             layout = self._layout(halves, (UNLIMITED, UNLIMITED), RingLayout)
-            weights, unsettled = self.device.put(layout.weights()), [band[:0]]
+            weights, unsettled = self.device.constant(layout.weights()), [band[:0]]
             for bins in self._blocks_of(band, layout):
                 table = layout.table(self.coherence, self.frequency[bins])
                 roots = nearest_valid_roots(self.device, layout.blocks(table), weights)
