@@ -27,7 +27,8 @@ from tidesynth.synth.plan import Plan
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from standin import StandIn
 
-ROUNDS = 3
+# The stand-in is slow, so it makes as few groups as hold this many seeds.
+SEEDS = 5
 CASES = {
     "reference": {},
     "local speed": {f"turbulence.{name}.coherence.speed": "local" for name in "uvw"},
@@ -80,11 +81,9 @@ def measure(case, device, cupy):
         return clock(), cupy.bytes["upload"], cupy.bytes["download"], cupy.calls.total()
 
     rounds = []
-    for first in range(0, size * (1 + ROUNDS), size):
+    for seeds in [[0], *(range(first, first + size) for first in range(1, 1 + SEEDS, size))]:
         before, measuring = counters(), 0.0
-        for field in (
-            plan._sample_held(range(first, first + size)) if holds else [plan.sample(first)]
-        ):
+        for field in plan._sample_held(seeds) if holds else map(plan.sample, seeds):
             bts.write(field, Path("field.bts"), NOWHERE, device)
             start = clock()
             field_statistics(field, *where)
