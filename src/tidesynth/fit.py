@@ -43,6 +43,7 @@ def fit_site(
     min_speed: float = 0.5,
     min_correlation: float | None = None,
     waves: str = "pressure",
+    tensor: bool = True,
     start: str | float | datetime | None = None,
     end: str | float | datetime | None = None,
     head_offset: Sequence[float] | None = None,
@@ -85,6 +86,9 @@ def fit_site(
     waves : {"pressure", "coherence", "exclude", "keep"}, default "pressure"
         For windows with waves: remove them by the pressure or by their coherence over the column,
         take no turbulence from those windows, or use them as they are.
+    tensor : bool, default True
+        Whether to fit Mann's tensor to the beams, which is most of the work. Without it the site
+        has only separate spectra and coherences, and a ``rotor`` is refused.
     start, end : str, float or datetime, optional
         The part to use, on the record's own clock: a date and time, or seconds.
     head_offset : sequence of three floats, optional
@@ -122,6 +126,24 @@ def fit_site(
     if not given:
         raise InputError("data: no files given")
     options = fit_options(locals())
+    return fit_files(given, options, head_offset, columns, rotor, progress)
+
+
+def fit_files(
+    given: list[Path],
+    options: FitOptions,
+    head_offset: Sequence[float] | None,
+    columns: Mapping[str, str] | None,
+    rotor: Mapping[str, float] | None,
+    progress: Callable[[str], None] | None,
+    for_report: bool = True,
+) -> Site:
+    """Only a report shows the files' checksums, and they take a second reading."""
+    if rotor and not options.tensor:
+        raise InputError(
+            "rotor: its load ranges come from the fit to the beams; leave out the rotor, or "
+            "--no-tensor (tensor=False)"
+        )
     placed = _placed(rotor, options.depth) if rotor else None
     hints, paths = _hints(options, head_offset, columns), dict.fromkeys(map(main_file, given))
     labels = {"name": given[0].stem, "files": tuple(path.name for path in given)}
@@ -144,7 +166,8 @@ def fit_site(
     if placed:
         with about(given[0]):
             site = with_loads(site, evidence, placed)
-    checksums = [(file.name, checksum(file)) for path in paths for file in files_of(path)]
+    files = [file for path in paths for file in files_of(path)] if for_report else []
+    checksums = [(file.name, checksum(file)) for file in files]
     provenance = Provenance(checksums, options, [(fit.site.instrument, fit.tides) for fit in fits])
     return Site(site.model_copy(update=labels), evidence, provenance)
 

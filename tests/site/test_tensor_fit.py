@@ -272,9 +272,12 @@ def test_a_rotor_that_cannot_be_used_is_refused(tmp_path, rotor, message):
 
 def test_a_model_that_is_not_finite_ends_the_fit_and_never_gives_values():
     def predict(values):
-        return np.where(values[0] > 0, np.nan, 1.0) * np.ones((1, 1, 1))
+        return np.ones((1, 1, 1), complex)
+
+    def slopes(values):
+        yield np.full((1, 1, 1, 1), np.nan, np.complex64)
 
     zero, one = np.zeros(1), np.ones(1)
     priors = Priors(mean=zero, width=one, low=-one, high=one)
     with np.errstate(invalid="ignore"), pytest.raises(np.linalg.LinAlgError):
-        fit_whittle(predict, np.ones((1, 1, 1)), one, priors, zero)
+        fit_whittle(predict, slopes, np.ones((1, 1, 1)), one, priors, zero)

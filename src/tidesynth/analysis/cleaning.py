@@ -16,12 +16,25 @@ _SCALE_SAMPLES = 500
 
 def fill_gaps(series: Floats) -> Floats:
     """A copy with straight lines across gaps, and zeros for a series with no samples."""
-    filled = series.reshape(-1, series.shape[-1]).copy()
-    missing, time = np.isnan(filled), np.arange(series.shape[-1])
-    for row in np.flatnonzero(missing.any(axis=1)):
-        gone, values = missing[row], filled[row]
-        values[gone] = 0 if gone.all() else np.interp(time[gone], time[~gone], values[~gone])
-    return filled.reshape(series.shape)
+    filled, steps = series.copy(), series.shape[-1]
+    missing, flat = np.isnan(filled), filled.reshape(-1)
+    empty = missing.all(axis=-1)
+    filled[empty], missing[empty] = 0, False
+    gone, first, last = _gaps(missing)
+    # A gap at either end of a series is level.
+    before = flat[np.where(first % steps > 0, first - 1, last + 1)].astype(float)
+    after = flat[np.where((last + 1) % steps > 0, last + 1, first - 1)]
+    lengths = last - first + 1
+    start, slope = before.repeat(lengths), ((after - before) / (lengths + 1)).repeat(lengths)
+    flat[gone] = start + slope * (gone + 1 - first.repeat(lengths))
+    return filled
+
+
+def _gaps(missing: NDArray[np.bool_]) -> tuple[NDArray[np.intp], ...]:
+    """Flat indices: of the missing samples, and of the first and the last in each gap."""
+    gone = np.flatnonzero(missing)
+    opens = (np.diff(gone, prepend=-2) > 1) | (gone % missing.shape[-1] == 0)
+    return gone, gone[opens], gone[np.roll(opens, -1)]
 
 
 def gap_response(missing: NDArray[np.bool_], bands: Bands) -> Floats:
@@ -31,22 +44,29 @@ def gap_response(missing: NDArray[np.bool_], bands: Bands) -> Floats:
     """
     steps = missing.shape[-1]
     flat = missing.reshape(-1, steps)
-    response, gappy = np.ones((len(flat), len(bands.slices))), np.flatnonzero(flat.any(axis=1))
-    rows, places = np.nonzero(~flat[gappy])
-    if rows.size:
-        # From the last sample of one row to the first of the next counts as no gap.
-        apart = np.where(np.diff(rows) == 0, np.diff(places), 1)
-        sides = np.append(1, apart) * steps + np.append(apart, 1)
-        wide = sides != steps + 1
-        kinds, which = np.unique(sides[wide], return_inverse=True)
-        counts = np.zeros((gappy.size, kinds.size))
-        np.add.at(counts, (rows[wide], which), 1)
-        tents = np.zeros((kinds.size, response.shape[1]))
-        for tent, kind in zip(tents, kinds, strict=True):
-            tent[...] = _tent_spectrum(*divmod(int(kind), steps), steps, bands)
-        plain = np.bincount(rows[~wide], minlength=gappy.size)[:, None]
-        response[gappy] = (plain + counts @ tents) / steps
+    _, first, last = _gaps(flat)
+    # A gap at either end of a series widens no tent.
+    inner = (first % steps > 0) & ((last + 1) % steps > 0)
+    first, last = first[inner], last[inner]
+    beside, which = np.unique([first - 1, last + 1], return_inverse=True)
+    sides, which = np.ones((2, beside.size), np.intp), which.reshape(2, -1)
+    sides[1, which[0]] = sides[0, which[1]] = last - first + 2
+    kinds, kind_of = np.unique(sides[0] * steps + sides[1], return_inverse=True)
+    counts = np.zeros((len(flat), kinds.size))
+    np.add.at(counts, (beside // steps, kind_of), 1)
+    tents = np.zeros((kinds.size, len(bands.slices)))
+    for tent, kind in zip(tents, kinds, strict=True):
+        tent[...] = _tent_spectrum(*divmod(int(kind), steps), steps, bands)
+    present = steps - count_true(flat)
+    response = (present[:, None] + counts @ (tents - 1)) / steps
     return response.reshape(*missing.shape[:-1], -1)
+
+
+def count_true(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Along the last axis. Quicker than a sum, where few are true."""
+    rows, steps = flags.shape[:-1], flags.shape[-1]
+    ends = np.searchsorted(np.flatnonzero(flags), np.arange(0, flags.size + 1, steps))
+    return np.diff(ends).reshape(rows)
 
 
 @lru_cache(maxsize=4096)
@@ -57,22 +77,38 @@ def _tent_spectrum(before: int, after: int, steps: int, bands: Bands) -> Floats:
 
 def find_spikes(filled: Floats) -> NDArray[np.bool_]:
     """Samples far from the series' median, or from the mean of their two neighbours."""
-    kink = np.zeros_like(filled)
-    kink[..., 1:-1] = np.abs(filled[..., 1:-1] - (filled[..., :-2] + filled[..., 2:]) / 2)
-    spikes = kink > _SPIKE * _robust_sigma(kink)
+    # As one long series, which is quicker; the joins are then blanked.
+    kink = np.empty(filled.shape, filled.dtype)
+    flat, kinks = filled.reshape(-1), kink.reshape(-1)
+    inner = np.add(flat[:-2], flat[2:], out=kinks[1:-1])
+    inner /= 2
+    inner -= flat[1:-1]
+    kink[..., 0] = kink[..., -1] = 0
+    np.abs(kink, out=kink)
+    high = np.flatnonzero(kink > _SPIKE * _robust_sigma(_thinned(kink)))
     # A spike also kinks its neighbours, by half as much.
-    spikes[..., 1:-1] &= (kink[..., 1:-1] >= kink[..., :-2]) & (kink[..., 1:-1] >= kink[..., 2:])
-    away = np.abs(filled - np.median(_thinned(filled), axis=-1, keepdims=True))
+    high = high[(kinks[high] >= kinks[high - 1]) & (kinks[high] >= kinks[high + 1])]
+    thinned = _thinned(filled).copy()
+    middle = _median(thinned)
     # Real turbulence has heavier tails than noise, so this limit is wider.
-    return spikes | (away > 1.6 * _SPIKE * _robust_sigma(away))
+    limit = 1.6 * _SPIKE * _robust_sigma(np.abs(thinned - middle))
+    spikes = np.abs(np.subtract(filled, middle, out=kink), out=kink) > limit
+    spikes.flat[high] = True
+    return spikes
 
 
 def _thinned(series: Floats) -> Floats:
     return series[..., :: max(1, series.shape[-1] // _SCALE_SAMPLES)]
 
 
+def _median(series: Floats) -> Floats:
+    """NumPy's own selects two values, which is slower than a whole vectorised sort."""
+    ordered, count = np.sort(series), series.shape[-1]
+    return (ordered[..., (count - 1) // 2, None] + ordered[..., count // 2, None]) / 2
+
+
 def _robust_sigma(magnitudes: Floats) -> Floats:
-    sigma = _MEDIAN_TO_SIGMA * np.median(_thinned(magnitudes), axis=-1, keepdims=True)
+    sigma = _MEDIAN_TO_SIGMA * _median(magnitudes)
     # Coarsely rounded data can have a median of zero.
     return np.where(sigma > 0, sigma, np.inf)
 
@@ -82,7 +118,8 @@ def detrend(series: Floats) -> Floats:
     ramp = np.arange(series.shape[-1]) - (series.shape[-1] - 1) / 2
     ramp = (ramp / max(float(np.linalg.norm(ramp)), 1e-30)).astype(series.dtype)
     centred = series - series.mean(axis=-1, keepdims=True)
-    return centred - (centred @ ramp)[..., None] * ramp
+    centred -= (centred @ ramp)[..., None] * ramp
+    return centred
 
 
 def detrend_response(count: int) -> Floats:

@@ -101,7 +101,7 @@ class Bands:
     def edges(self) -> NDArray[np.intp]:
         return np.array([0, *(band.stop for band in self.slices)])
 
-    @property
+    @cached_property
     def counts(self) -> NDArray[np.intp]:
         return np.diff(self.edges)
 
@@ -110,11 +110,11 @@ class Bands:
         """In Hz, where the frequencies are multiples of the first."""
         return self.counts * self.frequency[0]
 
-    @property
+    @cached_property
     def centres(self) -> Floats:
         return self.mean(self.frequency)
 
-    @property
+    @cached_property
     def inertial_centres(self) -> Floats:
         """Where a spectrum that falls as f^(-5/3) equals its mean over each band."""
         return self.mean(self.frequency ** (-5 / 3)) ** (-3 / 5)

@@ -53,27 +53,44 @@ def fit_family(spectrum: Floats, family: Floats, scatter: Floats, shapes: Floats
     other beams add. Weights come from the model, since weights from the data would favour low
     values. The spectrum may be negative where noise has been taken out.
     """
-    data, extra, counts = (a[:, None] for a in np.broadcast_arrays(spectrum, scatter, shapes))
-    least = 1e-6 * np.abs(data).mean(axis=-1) / family.max(axis=-1) + _TINY
-    amplitude = np.maximum(data.sum(axis=-1) / family.sum(axis=-1), least)
-    for _ in range(_ITERATIONS):
-        weights = counts * family / (amplitude[..., None] * family + extra + 1e-15) ** 2
-        solved = (weights * data).sum(axis=-1) / (weights * family).sum(axis=-1)
-        amplitude = np.maximum(solved, least)
-    expected = amplitude[..., None] * family + extra + 1e-15
-    deviance = 2 * (counts * ((data + extra) / expected + np.log(expected))).sum(axis=-1)
+    data, extra, counts = np.broadcast_arrays(spectrum, scatter, shapes)
+    amplitude = _amplitudes(data, family, extra + 1e-15, counts)
+    expected = amplitude[..., None] * family
+    expected += extra[:, None] + 1e-15
+    deviance = np.log(expected) @ counts[..., None]
+    deviance = 2 * (deviance + (1 / expected) @ (counts * (data + extra))[..., None])[..., 0]
 
     series, best = np.arange(len(spectrum)), deviance.argmin(axis=1)
     middle = np.clip(best, 1, deviance.shape[1] - 2)
     before, at, after = (deviance[series, middle + shift] for shift in (-1, 0, 1))
     curvature = np.maximum(before - 2 * at + after, 1e-12)
     inside = best == middle
-    model = (amplitude[..., None] * family)[series, best]
+    model = amplitude[series, best, None] * family[series, best]
     # A model that fits badly deserves wider errors.
-    misfit = (counts[:, 0] * ((spectrum - model) / expected[series, best]) ** 2).mean(axis=-1)
+    misfit = (counts * ((spectrum - model) / expected[series, best]) ** 2).mean(axis=-1)
     return FamilyFit(
         position=best + inside * (before - after) / (2 * curvature),
         position_error=np.where(inside, np.sqrt(2 / curvature * np.maximum(misfit, 1)), np.inf),
         model=model,
         deviance=deviance[series, best],
     )
+
+
+def _amplitudes(data: Floats, family: Floats, extra: Floats, counts: Floats) -> Floats:
+    """(series, member): weighted means of data / family, with weights from the last mean."""
+    inverse = np.divide(1, family.transpose(2, 0, 1), order="C")  # bands first, for quick sums
+    least = 1e-6 * np.abs(data).mean(axis=-1)[:, None] * np.abs(inverse).min(axis=0) + _TINY
+    amplitude = np.maximum(data.sum(axis=-1)[:, None] / np.einsum("smb->sm", family), least)
+    # In units that keep float32 in range. Its rounding reaches the likelihood only squared.
+    offsets = inverse * extra.T[..., None]
+    unit = amplitude + np.abs(offsets).min(axis=0)
+    inverse /= unit
+    offsets, terms = (offsets / unit).astype(np.float32), np.empty((2, *inverse.shape), np.float32)
+    terms[0], terms[1] = inverse * (counts * data).T[..., None], counts.T[..., None]
+    scaled, lowest = (amplitude / unit).astype(np.float32), (least / unit).astype(np.float32)
+    for _ in range(_ITERATIONS):
+        weights = offsets + scaled
+        np.square(np.divide(1, weights, out=weights), out=weights)
+        weighted, total = np.einsum("bsm,tbsm->tsm", weights, terms)
+        scaled = np.maximum(weighted / total, lowest)
+    return np.maximum(scaled * unit, least)

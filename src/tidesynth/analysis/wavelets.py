@@ -5,7 +5,7 @@ a spectral density.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -79,17 +79,22 @@ def burst_measures(series: Floats, step: float, random: np.random.Generator) -> 
     A Gaussian record shows bursts too, so a burst is what only 1 % of the copies' time reaches.
     """
     series = ends_joined(series)
-    morlet, transform = Morlet(series.size, step, _BURST_FREQUENCY, per_octave=2), fft.rfft(series)
-    turns = np.exp(2j * np.pi * random.random((_COPIES, transform.size)))
-    copies = fft.irfft(transform * turns, series.size)
-    power = morlet.spectrum(np.vstack([series, copies]).astype(np.float32))
+    morlet, transform = _burst_wavelets(series.size, step), fft.rfft(series.astype(np.float32))
+    turns = (2 * np.pi * random.random((_COPIES, transform.size))).astype(np.float32)
+    copies = fft.irfft(transform * (np.cos(turns) + 1j * np.sin(turns)), series.size)
+    power = morlet.spectrum(np.vstack([series, copies], dtype=np.float32))
     # Each scale counts by the eddies that it holds, not by its energy.
-    levels = power / np.maximum(power.mean(axis=2, keepdims=True), 1e-30)
-    energy = (morlet.frequency / morlet.frequency.sum()).astype(np.float32) @ levels
+    shares = (morlet.frequency / morlet.frequency.sum()).astype(np.float32)
+    energy = ((shares / np.maximum(power.mean(axis=2), 1e-30))[:, None] @ power)[:, 0]
     flatness = (energy**2).mean(axis=1)
     in_bursts = (energy[0] > np.quantile(energy[1:], _BURST_QUANTILE)).mean()
     own, by_chance = flatness[0], flatness[1:]
     return np.array([own, by_chance.mean(), by_chance.var(ddof=1), in_bursts, energy[0].max()])
+
+
+@lru_cache(maxsize=2)
+def _burst_wavelets(steps: int, step: float) -> Morlet:
+    return Morlet(steps, step, _BURST_FREQUENCY, per_octave=2)
 
 
 def judge_bursts(mean: Floats, records: int) -> dict[str, Any]:
@@ -111,8 +116,12 @@ def judge_bursts(mean: Floats, records: int) -> dict[str, Any]:
 def settling_time(series: Floats, step: float) -> float:
     """The stationarity test: the shortest averaging time that gives 95 % of the whole's sigma."""
     settled = (1 - _SETTLED) * series.std()
+    centred = series - series.mean(dtype=float)
+    sums = np.cumsum(np.pad([centred, centred**2], [(0, 0), (1, 0)]), axis=1, dtype=float)
     for parts in range(min(30, series.size // 2), 0, -1):
-        pieces = series[: series.size // parts * parts].reshape(parts, -1)
-        if pieces.std(axis=1).mean() >= settled:
+        size = series.size // parts
+        ends = sums[:, : size * parts + 1 : size]
+        mean, square = (ends[:, 1:] - ends[:, :-1]) / size
+        if np.sqrt(np.maximum(square - mean**2, 0)).sum() >= parts * settled:
             break
     return series.size // parts * step

@@ -1,6 +1,6 @@
 """Fitting a model to matrices of cross-spectra by Whittle's likelihood, with normal priors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -10,13 +10,15 @@ from tidesynth.arrays import Floats
 
 Predict = Callable[[Floats], Floats]
 """From parameters to Hermitian matrices (matrix, n, n)."""
+Slopes = Callable[[Floats], Iterable[Floats]]
+"""Their derivatives (matrix, free parameter, n, n), a run of matrices at a time."""
 
 _MOST_STEPS = 25
 _SETTLED = 0.3
 # No search gains this many times what its next step promises, nor matters from this far behind.
 _HOPELESS, _FAR = 10, 100
-# Of each prior's width: the step for derivatives, and the longest step of the search.
-_NUDGE, _STRIDE = 0.02, 1.5
+# Of each prior's width: the longest step of the search.
+_STRIDE = 1.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,21 +37,19 @@ class WhittleFit:
     model: Floats
     score: float
     """Akaike's criterion, counting each parameter as far as the data decide it."""
-    influence: Floats
-    """(parameter, matrix, n, n): how the values would move with the data."""
-
-    def shift(self, change: Floats) -> Floats:
-        """In the values, for a small change in the data."""
-        return np.tensordot(self.influence.conj(), change, 3).real
+    shifts: Floats
+    """(change, parameter): how the values would move with each small change in the data."""
 
 
 def fit_whittle(
     predict: Predict,
+    slopes: Slopes,
     data: Floats,
     counts: Floats,
     priors: Priors,
     start: Floats,
     to_beat: float = np.inf,
+    changes: Iterable[Floats] = (),
 ) -> WhittleFit:
     """By Fisher's scoring. ``counts`` are the Fourier coefficients that each matrix is worth.
 
@@ -60,23 +60,21 @@ def fit_whittle(
     free = np.flatnonzero(priors.width)
     precision = priors.width[free] ** -2.0
 
-    def deviance(values: Floats) -> tuple[float, Floats]:
-        """And the matrices that whiten the model."""
-        whiten = np.linalg.inv(np.linalg.cholesky(predict(values)))
-        misses = np.einsum("mij,mij->m", whiten @ data, whiten.conj()).real
-        misses -= 2 * np.log(np.diagonal(whiten, axis1=1, axis2=2).real).sum(axis=1)
-        return 2 * counts @ misses + precision @ (values - priors.mean)[free] ** 2, whiten
+    def deviance(values: Floats) -> tuple[float, Floats, Floats, Floats]:
+        """And the model, the matrices that whiten it, and the whitened data."""
+        whiten = _whitening(model := predict(values))
+        white = _whitened(data, whiten)
+        misses = np.einsum("mii->m", white).real
+        misses = misses - 2 * np.log(np.einsum("mii->mi", whiten).real).sum(axis=1)
+        prior = precision @ (values - priors.mean)[free] ** 2
+        return 2 * counts @ misses + prior, model, whiten, white
 
     values = start.copy()
-    best, whiten = deviance(values)
+    best, model, whiten, white = deviance(values)
     for _ in range(_MOST_STEPS):
-        model, back = predict(values), whiten.conj().swapaxes(1, 2)
-        nudges = np.diag(_NUDGE * priors.width)[free]
-        slopes = np.array([(predict(values + each) - model) / each.sum() for each in nudges])
-        slopes = whiten @ slopes @ back
-        weighted = (slopes * counts[:, None, None]).reshape(free.size, -1).conj()
-        information = (weighted @ slopes.reshape(free.size, -1).T).real
-        pull = (weighted @ (whiten @ (data - model) @ back).ravel()).real
+        gradients = _white_slopes(slopes(values), whiten)
+        information = np.tensordot(counts, gradients @ gradients.swapaxes(1, 2), 1)
+        pull = _along(gradients, white - np.eye(white.shape[1]), counts)
         pull -= precision * (values - priors.mean)[free]
         curvature = information + np.diag(precision)
 
@@ -96,31 +94,63 @@ def fit_whittle(
             trial = np.clip(values + share * step, priors.low, priors.high)
             with suppress(np.linalg.LinAlgError):
                 if (found := deviance(trial))[0] < best:
-                    values, (best, whiten) = trial, found
+                    values, (best, model, whiten, white) = trial, found
                     break
         else:
             break
 
     covariance = np.zeros((values.size, values.size))
     covariance[np.ix_(free, free)] = inverse = np.linalg.inv(curvature)
-    gradients = back @ slopes @ back.conj().swapaxes(1, 2) * counts[:, None, None]
+    pulls = [_along(gradients, _whitened(change, whiten), counts) for change in changes]
     return WhittleFit(
         values=values,
         covariance=covariance,
-        model=predict(values),
+        model=model,
         score=float(best + 2 * np.trace(inverse @ information)),
-        influence=np.tensordot(covariance[:, free], gradients, 1),
+        shifts=np.reshape(pulls, (-1, free.size)) @ covariance[free],
     )
+
+
+def _whitening(matrices: Floats) -> Floats:
+    """The inverses of their Cholesky factors, a row at a time: a general inverse is slower."""
+    factors = np.linalg.cholesky(matrices)
+    inverse, pivots = np.zeros_like(factors), 1 / np.einsum("mii->mi", factors).real
+    factors *= -pivots[..., None]
+    for row in range(factors.shape[1]):
+        inverse[:, row, :row] = (factors[:, row, None, :row] @ inverse[:, :row, :row])[:, 0]
+        inverse[:, row, row] = pivots[:, row]
+    return inverse
+
+
+def _whitened(matrices: Floats, whiten: Floats) -> Floats:
+    return whiten @ matrices @ whiten.conj().swapaxes(1, 2)
+
+
+def _white_slopes(runs: Iterable[Floats], whiten: Floats) -> Floats:
+    """(matrix, parameter, n * n), packed. They only steer the search, so float32 is enough."""
+    parts, left = [], whiten.astype(np.complex64)
+    for run in runs:
+        own, left = left[: len(run)], left[len(run) :]
+        half = run.reshape(len(run), -1, run.shape[-1]) @ own.conj().swapaxes(1, 2)
+        parts.append(_packed(own[:, None] @ half.reshape(run.shape)))
+    return np.concatenate(parts)
+
+
+def _packed(hermitian: Floats) -> Floats:
+    """Real vectors with the matrices' inner products, as one part is even and the other odd."""
+    return (hermitian.real + hermitian.imag).reshape(*hermitian.shape[:-2], -1)
+
+
+def _along(gradients: Floats, white: Floats, counts: Floats) -> Floats:
+    return counts @ (gradients @ _packed(white).astype(np.float32)[..., None])[..., 0]
 
 
 def excess_misfit(
     model: Floats, data: Floats, scale: Floats, coefficients: Floats, weights: Floats
 ) -> float:
     """The root mean square share of ``scale`` by which the model misses, beyond sampling error."""
-    whiten = np.linalg.inv(np.linalg.cholesky(scale))
-    misses, spread = (
-        whiten @ part @ whiten.conj().swapaxes(1, 2) for part in (data - model, model)
-    )
+    whiten = _whitening(scale)
+    misses, spread = (_whitened(part, whiten) for part in (data - model, model))
     by_chance = np.trace(spread, axis1=1, axis2=2).real ** 2 / coefficients
     excess = ((np.abs(misses) ** 2).sum(axis=(1, 2)) - by_chance) / model.shape[1]
     return float(np.sqrt(max(np.average(excess, weights=weights**2), 0)))

@@ -46,6 +46,9 @@ def fit(
     waves: Annotated[
         str, option("METHOD", "For windows with waves: pressure, coherence, exclude or keep.")
     ] = "pressure",
+    tensor: Annotated[
+        bool, typer.Option("--tensor/--no-tensor", help="Fit Mann's tensor too, which is slower.")
+    ] = True,
     min_correlation: _MinCorrelation = None,
     start: _Start = None,
     end: _End = None,
@@ -64,26 +67,19 @@ def fit(
     report: ReportOption = None,
 ) -> None:
     """Turn measurements into a site file."""
-    from tidesynth.fit import fit_site
+    from tidesynth.fit import fit_files, fit_options
     from tidesynth.io.cases.site import check_replaceable, write_site
     from tidesynth.io.common.results import check_outputs, write_results
-    from tidesynth.site.fitting.options import FitOptions
 
     check_outputs([output, json_path, report], inputs=data)
     check_replaceable(output)
-    options = {key: context.params[key] for key in FitOptions.model_fields}
     offset = None if head_offset is None else _three_numbers(head_offset)
     names = "diameter", "hub_height", "rpm", "wohler_exponent"
     rotor = {key: context.params[key] for key in names if context.params[key] is not None}
+    columns, options = _columns(column or []), fit_options(context.params)
+    given = list(dict.fromkeys(data))
     with terminal.activity("Fitting") as progress:
-        site = fit_site(
-            data,
-            **options,
-            head_offset=offset,
-            columns=_columns(column or []),
-            rotor=rotor,
-            progress=progress,
-        )
+        site = fit_files(given, options, offset, columns, rotor, progress, for_report=bool(report))
     write_site(site, output)
     typer.echo(site)
     write_results(site, json_path, report)

@@ -80,10 +80,13 @@ class WavenumberPlane:
     def cross(self, entries: Sequence[int], dy: Floats, dz: Floats) -> Floats:
         """Cross-spectra (entry, dy, dz)."""
         across, up = self._waves(self.k2, dy[:, None]), self._waves(self.k3[:, None], dz)
-        lateral = [1j * across.imag if ENTRIES[n] in ODD_ENTRIES else across.real for n in entries]
-        return np.array(
-            [part @ self.energy[n] @ up for part, n in zip(lateral, entries, strict=True)]
-        )
+        even, odd, cross = across.real.copy(), across.imag.copy(), []
+        for n in entries:
+            is_odd = ENTRIES[n] in ODD_ENTRIES
+            # In real arithmetic, which is a third of the work.
+            part = ((odd if is_odd else even) @ self.energy[n] @ up.view(float)).view(complex)
+            cross.append(1j * part if is_odd else part)
+        return np.array(cross)
 
     def _waves(self, k: Floats, lag: Floats) -> Floats:
         fading = (np.hypot(self.k1, k) * lag / self.last_phase) ** 4

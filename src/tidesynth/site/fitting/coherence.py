@@ -52,10 +52,14 @@ def between_cells(
     ``slant`` is how far the beam runs along and across the flow for each metre of height.
     """
     offsets, shares = (_OFFSETS * size, _SHARES) if size else (np.zeros(1), np.ones(1))
+    if size and not apart.any():  # the offsets either way are then alike
+        offsets, shares = offsets[offsets > 0], 2 * shares[offsets > 0]
     dz, speed = np.abs(apart[:, None, None] + offsets), speed[:, None, None]
     pair = models.PointPair(component=component, dy=slant[1] * dz, dz=dz, z=1 + 0 * dz, speed=speed)
-    delay = np.cos(2 * np.pi * frequency[:, None] * slant[0] * offsets / speed)
-    return (model.root(frequency[:, None], pair) * delay) @ shares
+    root = model.root(frequency[:, None], pair)
+    if slant[0]:
+        root = root * np.cos(2 * np.pi * frequency[:, None] * slant[0] * offsets / speed)
+    return root @ shares
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,7 +99,7 @@ class _ModelFit(NamedTuple):
 
 
 def fit_coherence(
-    sets: list[PairSet], component: str, frequency: Floats, size: float
+    sets: list[PairSet], component: str, frequency: Floats, size: float, by_layer: bool
 ) -> CoherenceFit | None:
     """The best model, or ``None`` if the data do not fix a decay."""
     sets = [each for each in sets if each.apart.size]
@@ -112,7 +116,11 @@ def fit_coherence(
     for layer, low, high in zip(("lower", "middle", "upper"), edges, edges[1:], strict=False):
         inside = [each.subset((each.z >= low) & (each.z <= high)) for each in sets]
         inside = [each for each in inside if each.z.size]
-        if len(set(edges)) == 4 and (fit := _fit("iec", inside, component, frequency, size)):
+        if (
+            by_layer
+            and len(set(edges)) == 4
+            and (fit := _fit("iec", inside, component, frequency, size))
+        ):
             parameters[f"decay_{layer}"] = fit.parameters["decay"]
             errors[f"decay_{layer}"] = fit.errors["decay"]
     margins = rounded({rival: fits[rival].score - best.score for rival in rivals})
@@ -140,15 +148,15 @@ def _fit(
     cross = np.array([each.cross.mean(axis=0) for each in sets])
     measured = cross / np.where(usable, power, np.nan)
     thinned = [each.subset(np.arange(0, each.z.size, max(1, each.z.size // 3))) for each in sets]
+    apart = np.concatenate([each.apart for each in thinned])
+    speed = np.concatenate([each.speed for each in thinned])
+    sizes = np.array([each.z.size for each in thinned])
+    means = np.diag(1 / sizes).repeat(sizes, axis=1)
 
     def predict(logs: Floats) -> Floats:
         model = build(name, dict(zip(_FAMILIES[name], np.exp(logs), strict=True)), component)
-        seen = [
-            between_cells(model, component, frequency, each.apart, each.speed, size)
-            / between_cells(model, component, frequency, 0 * each.apart, each.speed, size)
-            for each in thinned
-        ]
-        return np.array([each.mean(axis=0) for each in seen])
+        seen = between_cells(model, component, frequency, apart, speed, size)
+        return means @ (seen / between_cells(model, component, frequency, 0 * apart, speed, size))
 
     # No model is expected to be better than 0.02.
     error = np.hypot(spread * np.clip(1 - np.nan_to_num(measured) ** 2, 0.3, 1), 0.02)

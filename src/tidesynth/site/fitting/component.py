@@ -1,7 +1,7 @@
 """One component's sigma, length scale and spectrum, from noise-free band spectra by height."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -37,6 +37,17 @@ def filipot_coefficients(time_scale: Floats, n: Floats | float) -> tuple[Floats,
     """a and b of 1 / (a f^n + b), with unit variance and this integral time scale."""
     b = 1 / (4 * time_scale)
     return b / (b * np.sin(np.pi / n) / (np.pi / n)) ** n, b
+
+
+@lru_cache(maxsize=32)
+def _family(bands: Bands, component: str, name: str, slope: float) -> Floats:
+    """Unit spectra (time scale, band)."""
+    frequency, scales = bands.frequency, TIME_SCALES[:, None]
+    if name == "filipot":
+        a, b = filipot_coefficients(scales, slope)
+        return bands.mean(1 / (a * frequency**slope + b))
+    flow = models.LocalFlow(component=component, z=scales, speed=np.ones(1), length_scale=scales)
+    return bands.mean(_FAMILIES[name].density(frequency, flow))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,20 +91,9 @@ class ComponentFit:
     def response(self) -> Floats:
         return self.averaging * self.bands.mean(detrend_response(self.bands.frequency.size))
 
-    def family(self, name: str, slope: float) -> Floats:
-        """Unit spectra (time scale, band)."""
-        frequency, scales = self.bands.frequency, TIME_SCALES[:, None]
-        if name == "filipot":
-            a, b = filipot_coefficients(scales, slope)
-            return self.bands.mean(1 / (a * frequency**slope + b))
-        flow = models.LocalFlow(
-            component=self.component, z=scales, speed=np.ones(1), length_scale=scales
-        )
-        return self.bands.mean(_FAMILIES[name].density(frequency, flow))
-
     def fit(self, name: str, slope: float) -> FamilyFit:
         shapes = 1 / (1 / self.shapes + _MODEL_ERROR**2)
-        seen = self.family(name, slope) * self.response[:, None]
+        seen = _family(self.bands, self.component, name, slope) * self.response[:, None]
         return fit_family(self.spectrum, seen, self.scatter, shapes)
 
     @cached_property

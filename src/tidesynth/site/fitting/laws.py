@@ -46,12 +46,29 @@ def fit_tke(classes: Sequence[FlowClass]) -> TkeFit | None:
         return nnls(design / error[rows, height, None], weighted)
 
     # Heights share their eddies, so they count as at most four.
-    misfit = np.array([np.mean([solve(p, int(h))[1] ** 2 for h in heights]) for p in _POWERS])
+    weights = np.where(known, 1 / np.where(known, error, 1) ** 2, 0)[:, heights]
+    misfit = _least_misfits(speed ** _POWERS[:, None], np.where(known, tke, 0)[:, heights], weights)
+    misfit = misfit.mean(axis=1)
     misfit *= min(heights.size, 4)
     power, plausible = _POWERS[misfit.argmin()], _POWERS[misfit <= misfit.min() + 1]
     a, k0 = np.array([solve(power, int(height))[0] for height in heights]).T
     p, p_error = numbers([power, max(np.ptp(plausible) / 2, 0.02)])
     return TkeFit(p=p, p_error=p_error, z=numbers(z[heights]), a=numbers(a), k0=numbers(k0))
+
+
+def _least_misfits(x: Floats, y: Floats, weights: Floats) -> Floats:
+    """(power, height): weighted squares about y = a x + k0, where neither a nor k0 is negative.
+
+    ``x`` is (power, class), and the others are (class, height) and not negative.
+    """
+    count, of_x, of_xx = weights.sum(axis=0), x @ weights, x**2 @ weights
+    of_y, of_xy = (weights * y).sum(axis=0), x @ (weights * y)
+    determinant = count * of_xx - of_x**2
+    a, k0 = count * of_xy - of_x * of_y, of_xx * of_y - of_x * of_xy
+    inside = (a > 0) & (k0 > 0) & (determinant > 1e-12 * count * of_xx)
+    both = (a * of_xy + k0 * of_y) / np.where(inside, determinant, np.inf)
+    explained = np.maximum(both, np.maximum(of_xy**2 / of_xx, of_y**2 / count))
+    return (weights * y**2).sum(axis=0) - explained
 
 
 def stationarise(evidence: Sequence[Evidence], component: str) -> StationarySpectrum | None:

@@ -19,5 +19,6 @@ class FitOptions(Schema):
     min_speed: NonNegative = 0.5
     min_correlation: Annotated[Real, Field(ge=0, le=255)] | None = None
     waves: Annotated[Literal["pressure", "coherence", "exclude", "keep"], AnyCase] = "pressure"
+    tensor: bool = True
     start: float | None = None
     end: float | None = None

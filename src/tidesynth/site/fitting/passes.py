@@ -1,21 +1,26 @@
 """One pass through a record: its windows, and a log of their mean flow."""
 
 import pickle
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from tidesynth.arrays import Floats
 from tidesynth.errors import InputError
+from tidesynth.machine import allotted_threads, select_device
 from tidesynth.reporting.plain import clock_time
 from tidesynth.site.fitting.placement import Placement
 from tidesynth.site.records.quality import MOVING, Quality
-from tidesynth.site.records.record import windows
+from tidesynth.site.records.record import Block, windows
 from tidesynth.site.records.window import Reducer, Window
 
 _MOST_WINDOW_VALUES = 50_000_000
+# One thread reads, and cannot feed more than these. Each holds several windows.
+_MOST_THREADS = 4
+_FEWEST_THREADED_VALUES, _MOST_THREADED_VALUES = 10_000, 500_000
 _MOST_SPIKES = 0.15
 # m/s. The fastest tidal races reach about eight.
 _FASTEST_TIDE = 10.0
@@ -53,10 +58,16 @@ class Pass:
     quality: Quality
     log: WindowLog
     spool: IO[bytes]
+    offsets: list[int]
+    """Of each window in the spool."""
+
+    def windows(self, numbers: Iterable[int]) -> Iterator[Window]:
+        for number in numbers:
+            self.spool.seek(self.offsets[number])
+            yield pickle.load(self.spool)
 
     def __iter__(self) -> Iterator[Window]:
-        self.spool.seek(0)
-        return (pickle.load(self.spool) for _ in self.log.start)
+        return self.windows(range(len(self.offsets)))
 
 
 def read_windows(
@@ -73,7 +84,8 @@ def read_windows(
             f"window: {window:g} s holds {length} samples of {instrument.step:.3g} s, "
             "which is too many; shorten --window, or check that time is in seconds"
         )
-    limits = placement.boundary, placement.mount, placement.options.waves, means_only
+    options = placement.options
+    limits = placement.boundary, placement.mount, options.waves, means_only, options.tensor
     done = _read(placement, Reducer(instrument, length, *limits), spool, progress)
     samples = done.log.samples
     if samples @ done.log.whole < samples.sum() / 4:
@@ -96,15 +108,28 @@ def _read(
     start = -np.inf if options.start is None else options.start
     quality = Quality(record, start, np.inf if options.end is None else options.end)
     declination = 0.0 if record.instrument.true_north else options.declination or 0.0
-    entries = []
+
+    def reduce(cut: tuple[Block, Any]) -> tuple[Window | None, Floats, Counter[str]]:
+        own = Quality(record)
+        return reducer.reduce(*cut, own), cut[0].time[[0, -1]], own.dropped
+
+    # Long windows would fill the memory, and short ones are all Python, which threads cannot share.
+    values = reducer.length * reducer.instrument.ranges.size
+    shared = _FEWEST_THREADED_VALUES <= values <= _MOST_THREADED_VALUES
+    device = select_device("cpu", min(allotted_threads(), _MOST_THREADS) if shared else 1)
+    entries, offsets, dropped = [], [], Counter[str]()
     spool.seek(0)
-    for block, places in windows(quality.good_pings(record.blocks()), step, reducer.length):
-        if window := reducer.reduce(block, places, quality):
+    cuts = windows(quality.good_pings(record.blocks()), step, reducer.length)
+    for window, (first, last), of_window in device.map(reduce, cuts):
+        dropped.update(of_window)
+        if window:
             window = replace(window, direction=(window.direction + declination) % 360)
+            offsets.append(spool.tell())
             pickle.dump(window, spool)
-            times, flow = block.time[[0, -1]] + [0, step], (window.column_speed, window.direction)
+            times, flow = (first, last + step), (window.column_speed, window.direction)
             entries.append((*times, window.samples, window.whole, *flow, window.boundary))
-        progress(float(block.time[-1]))
+        progress(float(last))
+    quality.dropped.update(dropped)
     if not quality.seen:
         raise InputError(
             "start, end: no samples lie in this range; the record runs from "
@@ -125,4 +150,4 @@ def _read(
             f"its mean speed reaches {fastest:.3g} m/s, which no tide does; check the units, and "
             "leave out any time in air with --start and --end"
         )
-    return Pass(reducer, quality, log, spool)
+    return Pass(reducer, quality, log, spool, offsets)

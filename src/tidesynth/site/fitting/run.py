@@ -1,11 +1,9 @@
 """From a record to a site: windows, then tides and speed bins, then fits."""
 
-import gc
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -55,21 +53,18 @@ def fit_record(
             tides = follow_tides(done.log, guide, assumed)
         else:
             tides = find_tides(done.log, options.flood_direction, assumed)
-        builders, hours = _sort_windows(done, tides, placement)
-
-    classes, evidence = list[FlowClass](), list[Evidence | None]()
-    ratios: list[Floats | None] = []
-    for builder, spent in zip(builders, hours, strict=True):
-        flow, shown = describe(
-            builder, evidence[-1].beam_fit if evidence and evidence[-1] else None
-        )
-        flow = within_limits(flow if placement.bed_is_known else without_shear(flow))
-        # A search leaves large arrays in cycles, and the command line seldom collects them.
-        gc.collect()
-        classes.append(flow.model_copy(update={"hours": numbers(spent)[0]}))
-        evidence.append(shown and shown.only_for(flow))
-        sigma = flow.sigma_u
-        ratios.append(builder.intensity_ratios(np.array(sigma.value)) if sigma else None)
+        classes, evidence = list[FlowClass](), list[Evidence | None]()
+        ratios, hours = list[Floats | None](), 0.0
+        for builder, spent in _sort_windows(done, tides, placement):
+            neighbour = evidence[-1].beam_fit if evidence and evidence[-1] else None
+            flow, shown = describe(builder, neighbour)
+            flow = within_limits(flow if placement.bed_is_known else without_shear(flow))
+            classes.append(flow.model_copy(update={"hours": numbers(spent)[0]}))
+            evidence.append(shown and shown.only_for(flow))
+            sigma, hours = flow.sigma_u, hours + spent
+            ratios.append(builder.intensity_ratios(np.array(sigma.value)) if sigma else None)
+    if not classes:
+        raise InputError("every usable cell is below the bed; check --depth and --mount-height")
     # A record that follows another lends only its turbulence.
     year = None if guide else tidal_year(tides)
     classes = with_quantiles(classes, ratios)
@@ -81,7 +76,7 @@ def fit_record(
         true_north=instrument.true_north or options.declination is not None,
         heights_above_bed=placement.bed_is_known,
         assumed=tuple(assumed),
-        notes=(*placement.notes, *_notes(instrument, options, sum(hours))),
+        notes=(*placement.notes, *_notes(instrument, options, hours)),
         dropped={reason: numbers(share)[0] for reason, share in done.quality.shares().items()},
         tides={
             name: tide.model_copy(
@@ -96,24 +91,23 @@ def fit_record(
 
 def _sort_windows(
     done: Pass, tides: Tides, placement: Placement
-) -> tuple[list[ClassBuilder], list[float]]:
-    """A builder for each tide and speed that has a whole window, and the hours spent there."""
-    options, hours = placement.options, defaultdict[Any, float](float)
-    keys = tides.classes(options.speed_bin)
-    builders = {
-        key: ClassBuilder(
-            "ebb" if key[0] else "flood", done.reducer, placement.z, options.min_speed
-        )
-        for key in sorted({key for key, whole in zip(keys, done.log.whole, strict=True) if whole})
-    }
-    for key, window, spent in zip(keys, done, done.log.hours, strict=True):
-        if key in builders:
-            builders[key].add(window)
-            hours[key] += spent
-    kept = {key: builder for key, builder in builders.items() if builder.cells.size}
-    if not kept:
-        raise InputError("every usable cell is below the bed; check --depth and --mount-height")
-    return list(kept.values()), [hours[key] for key in kept]
+) -> Iterator[tuple[ClassBuilder, float]]:
+    """A builder for each tide and speed that has a whole window, and the hours spent there.
+
+    They are filled one at a time, since their sums are large.
+    """
+    options, hours, members = placement.options, done.log.hours, defaultdict(list)
+    for number, key in enumerate(tides.classes(options.speed_bin)):
+        members[key].append(number)
+    for key, own in sorted(members.items()):
+        if not done.log.whole[own].any():
+            continue
+        tide = "ebb" if key[0] else "flood"
+        builder = ClassBuilder(tide, done.reducer, placement.z, options.min_speed)
+        for window in done.windows(own):
+            builder.add(window)
+        if builder.cells.size:
+            yield builder, float(hours[own].sum())
 
 
 def _with_hours(classes: list[FlowClass], year: TidalYear, width: float) -> list[FlowClass]:

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from tidesynth.analysis import beams
 from tidesynth.analysis.spectral_fits import fit_noise
@@ -186,7 +185,8 @@ class Turbulence:
         peaks = np.any([fit.peaks > 0 for fit in self.components().values()], axis=0)
         waves = self.mean_of("waves")[:3].sum(axis=0) > _WAVY * self.mean_of("channels").min(axis=0)
         spoilt = np.ones((self.z.size, peaks.shape[1]), bool)
-        spoilt[self.live] = waves | ndimage.binary_dilation(peaks, np.ones((1, 3)))
+        padded = np.pad(peaks, [(0, 0), (1, 1)])
+        spoilt[self.live] = waves | peaks | padded[:, :-2] | padded[:, 2:]
         layers = Layers(self.pool, self.z, self.speed, self.live, spoilt)
         return replace(self, beam_fit=fit_beams(layers, neighbour))
 
@@ -198,12 +198,12 @@ class Turbulence:
     def fit(self, with_coherence: Iterable[str]) -> dict[str, ComponentFit]:
         """Noise depends on cell averaging, that on coherence, and that on noise; so go round."""
         frequency, size = self.pool.reducer.bands.centres, self.pool.reducer.instrument.cell_size
-        for _ in range(2 if size else 1):
+        for last in (False, True) if size else (True,):
             fits = self.components()
             for name in with_coherence:
                 sets = list(self._pairs(fits[name], COMPONENTS.index(name)))
                 self.coherence.pop(name, None)
-                if found := fit_coherence(sets, name, frequency, size):
+                if found := fit_coherence(sets, name, frequency, size, by_layer=last):
                     self.coherence[name] = found
         return self.components()
 

@@ -47,14 +47,19 @@ def cross_spectra(
     slowness = 1 / np.maximum(speed[cells], 0.05)
     count, channels = cells.size, len(axes)
     cross = np.full((LAYER_NODES, channels, channels, count, len(bands.slices), 2), np.nan, "f4")
+    frequency = np.float32(2 * np.pi * bands.frequency)
     for apart in range(min(LAYER_NODES, count)):
         first, second = np.s_[: count - apart], np.s_[apart:]
-        delay = (x[:, second] - x[:, None, first]) * (slowness[first] + slowness[second]) / 2
-        turn = np.float32(2 * np.pi * delay[..., None]) * np.float32(bands.frequency)
-        product = (
-            nodes[:, None, first].conj() * nodes[:, second] * (np.cos(turn) + 1j * np.sin(turn))
-        )
-        cross[apart, :, :, first] = np.stack(
-            [bands.mean(product.real), bands.mean(product.imag)], axis=-1
-        )
+        pace = (slowness[first] + slowness[second]) / 2
+        # A pair's delay is a difference, so each of its cells can be given its own part.
+        ends = []
+        for end in (first, second) if apart else (first,):
+            turn = np.float32(x[:, end] * pace)[..., None] * frequency
+            delayed = np.empty(turn.shape, np.complex64)
+            delayed.real, delayed.imag = np.cos(turn), np.sin(turn)
+            delayed *= nodes[:, end]
+            ends.append(delayed.swapaxes(0, 1))
+        a, b = ends[0].conj(), ends[-1].swapaxes(1, 2)
+        sums = np.stack([a[..., band] @ b[:, band] for band in bands.slices], axis=-1)
+        cross.view(np.complex64)[apart, :, :, first, :, 0] = np.moveaxis(sums, 0, 2) / bands.counts
     return {"axes": axes, "outward": outward, "pairs": cross}

@@ -90,18 +90,28 @@ class Quality:
                 keep &= ~bad
             latest = max(latest, block.time.max())
             block = block[keep]
-            self.dropped["missing in the file"] += int(np.isnan(block.velocity).sum())
-            self.blank(block.velocity, np.abs(block.velocity) > _FASTEST, "impossible speed")
-            if block.correlation is not None:
-                low = block.correlation < self.record.instrument.least_correlation
-                self.blank(block.velocity, low, "low correlation")
-            yield replace(block, correlation=None, tilt=None, drift=None)
+            yield replace(
+                block, velocity=self._good_values(block), correlation=None, tilt=None, drift=None
+            )
+
+    def _good_values(self, block: Block) -> Floats:
+        velocity = block.velocity
+        sound = velocity.min(initial=0) >= -_FASTEST and velocity.max(initial=0) <= _FASTEST
+        if not sound or block.correlation is not None:
+            velocity = velocity.copy()
+        if not sound:
+            self.dropped["missing in the file"] += int(np.count_nonzero(np.isnan(velocity)))
+            self.blank(velocity, np.abs(velocity) > _FASTEST, "impossible speed")
+        if block.correlation is not None:
+            low = block.correlation < self.record.instrument.least_correlation
+            self.blank(velocity, low, "low correlation")
+        return velocity
 
     def blank(self, velocity: Floats, bad: Any, reason: str) -> None:
         if bad.any():
             newly = bad & ~np.isnan(velocity)
-            self.dropped[reason] += int(newly.sum())
-            velocity[newly] = np.nan
+            self.dropped[reason] += int(np.count_nonzero(newly))
+            np.copyto(velocity, np.nan, where=newly)
 
     def _bad_pings(self, block: Block, latest: float) -> Iterator[tuple[str, Any]]:
         latest_before = np.maximum.accumulate(np.append(latest, block.time[:-1]))
@@ -151,9 +161,10 @@ class Quality:
             self.blank(velocity, ranges > boundary * steepness - instrument.cell_size, "side lobes")
         if velocity.shape[-1] < _FEWEST_TO_DESPIKE:
             return
-        filled = fill_gaps(velocity)
+        filled = fill_gaps(velocity) if np.isnan(velocity.min()) else velocity
+        changes = np.diff(filled, axis=-1)
+        roughness = np.abs(changes, out=changes).mean(axis=-1) ** 2
         self.blank(velocity, find_spikes(filled), "spikes")
-        roughness = np.abs(np.diff(filled, axis=-1)).mean(axis=-1) ** 2
         if instrument.cell_size and (live := roughness.min(axis=0) > 0).sum() > 4:
             usual = np.median(roughness[:, live], axis=1, keepdims=True)
             noisy = (roughness > _NOISY_CELL * usual).any(axis=0)

@@ -90,7 +90,13 @@ class Block:
         return self.time.size
 
     def __getitem__(self, times: Any) -> "Block":
-        return Block(**{name: array[..., times] for name, array in self._arrays().items()})
+        """By a slice or a mask. The result may share this block's arrays."""
+        if isinstance(times, slice):
+            return Block(**{name: array[..., times] for name, array in self._arrays().items()})
+        if times.all():
+            return self
+        # Indexing would put time first in memory, and slow all that follows.
+        return Block(**{n: array.compress(times, axis=-1) for n, array in self._arrays().items()})
 
     def joined(self, later: "Block") -> "Block":
         theirs = later._arrays()
@@ -129,9 +135,9 @@ def windows(blocks: Iterable[Block], step: float, length: int) -> Iterator[tuple
     """
     waiting: Block | None = None
     for block in blocks:
-        waiting = block if waiting is None else waiting.joined(block)
-        while len(waiting) > length:
-            places = _first_window(waiting.time[: length + 1], step, length)
+        waiting = waiting.joined(block) if waiting else block
+        while len(waiting) >= length:
+            places = _first_window(waiting.time[:length], step, length)
             yield waiting[: places.size], places
             waiting = waiting[places.size :]
     while waiting is not None and len(waiting):

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from tidesynth.analysis import beams
-from tidesynth.analysis.cleaning import detrend, fill_gaps, gap_response
+from tidesynth.analysis.cleaning import count_true, detrend, fill_gaps, gap_response
 from tidesynth.analysis.spectra import Bands, Estimator, cospectrum
 from tidesynth.analysis.wavelets import burst_measures, settling_time
 from tidesynth.arrays import Floats
 from tidesynth.case.constraint import flow_angles
+from tidesynth.kernels.device import Device
+from tidesynth.kernels.measuring import lagged_products
 from tidesynth.site.records.cross_spectra import cross_spectra
 from tidesynth.site.records.quality import METRES_PER_DBAR, Quality, sensed_boundary
 from tidesynth.site.records.record import FULL_SHARE, Block, Instrument
@@ -22,8 +24,6 @@ FEWEST_SAMPLES = 64
 _STEADY = 3.0
 # No tidal flow climbs this steeply (degrees), so the tilt sensor must be wrong.
 _STEEPEST = 15.0
-# Pairs whose products give the stresses.
-_PRODUCTS = [(0, 0), (1, 1), (2, 2), (0, 2), (1, 2)]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -84,6 +84,8 @@ class Reducer:
     mount_height: float = 0.0
     wave_method: str = "pressure"
     means_only: bool = False
+    for_tensor: bool = True
+    """Whether to keep the cross-spectra to which Mann's tensor is fitted."""
 
     @property
     def gives_spectra(self) -> bool:
@@ -150,14 +152,17 @@ class Reducer:
             window = replace(window, misalignment=beams.misalignment(axes @ to_flow))
         if not whole or not self.gives_spectra or remark == "unsteady":
             return window
-        series = np.full((*velocity.shape[:2], self.length), np.nan, dtype=np.float32)
-        series[..., places] = velocity
+        series = velocity.astype(np.float32, copy=False)
+        if places.size < self.length:
+            series = np.full((*velocity.shape[:2], self.length), np.nan, dtype=np.float32)
+            series[..., places] = velocity
         if axes is None:
             series = np.einsum("ji,jct->ict", to_flow.astype(np.float32), series)
         along_flow, clean = None if axes is None else axes @ to_flow, detrend(fill_gaps(series))
-        transform = self.estimator.transform(clean)
-        transform[np.isnan(series).mean(axis=-1) > 2 * (1 - FULL_SHARE)] = np.nan
-        spectra = self._spectra(transform, np.isnan(series), along_flow, window.speed)
+        transform, missing = self.estimator.transform(clean), np.isnan(series)
+        gappy = count_true(missing) / self.length > 2 * (1 - FULL_SHARE)
+        transform[gappy], missing[gappy] = np.nan, False
+        spectra = self._spectra(transform, missing, along_flow, window.speed)
         has_stresses = np.isfinite(spectra.stresses).all(axis=(0, 2))
         good = np.flatnonzero(has_stresses & np.isfinite(transform[..., 0]).all(axis=0))
         if not good.size:
@@ -172,8 +177,8 @@ class Reducer:
         pair = clean[-1, good[[good.size // 2, min(good.size // 2 + 3, good.size - 1)]]]
         w = pair[0]
         measures = burst_measures(w, instrument.step, np.random.default_rng(0))
-        moments = [settling_time(w, instrument.step), np.mean(w**2), np.mean(w**4)]
-        variances = clean.var(axis=-1) + 0 * transform[..., 0].real
+        moments = [settling_time(w, instrument.step), np.mean(w**2), np.mean((w**2) ** 2)]
+        variances = np.vecdot(clean, clean) / self.length + 0 * transform[..., 0].real
         variances = variances if along_flow is None else self._level(variances, along_flow)
         bursts = np.append(measures, moments)
         return replace(window, bursts=bursts, sample=pair, variance=spectra.weights[0] @ variances)
@@ -182,6 +187,8 @@ class Reducer:
         self, transform: Any, axes: Floats | None, three: Floats | None, speed: Floats
     ) -> dict[str, Floats]:
         """A profiler's components come from ``three`` beams, which are recovered if it is known."""
+        if not self.for_tensor:
+            return {}
         if three is not None:
             axes, transform = three, np.tensordot(three.astype(np.float32), transform, 1)
         if axes is None and self.instrument.cell_size:
@@ -252,30 +259,29 @@ class Reducer:
         ranges = self.instrument.ranges
         if ranges.size < 2:
             return values
-        levelled = []
-        for beam, tilted, level in zip(values, axes[:, 2], self.instrument.axes[:, 2], strict=True):
-            place = (ranges * abs(level / tilted) - ranges[0]) / (ranges[1] - ranges[0])
-            below = np.clip(np.floor(place).astype(np.intp), 0, ranges.size - 2)
-            part = (place - below).reshape(-1, *[1] * (beam.ndim - 1))
-            between = beam[below] + np.clip(part, 0, 1) * (beam[below + 1] - beam[below])
-            nearest = np.where(part < 0.5, beam[below], beam[below + 1])
-            found = np.where(np.isnan(between), nearest, between)
-            levelled.append(np.where(np.abs(part - 0.5) <= 1, found, np.nan))
-        return np.array(levelled)
+        stretch = np.abs(self.instrument.axes[:, 2:] / axes[:, 2:])
+        place = (ranges * stretch - ranges[0]) / (ranges[1] - ranges[0])
+        below = np.clip(np.floor(place).astype(np.intp), 0, ranges.size - 2)
+        part = (place - below).reshape(*place.shape, *[1] * (values.ndim - 2))
+        lower, upper = (values[np.arange(len(axes))[:, None], below + n] for n in (0, 1))
+        between = lower + np.clip(part, 0, 1) * (upper - lower)
+        found = np.where(np.isnan(between), np.where(part < 0.5, lower, upper), between)
+        return np.where(np.abs(part - 0.5) <= 1, found, np.nan)
 
     def _spectra(self, transform: Any, missing: Any, axes: Floats | None, speed: Floats) -> Spectra:
         """``axes`` are the beams' along the flow, or ``None`` if the channels are u, v and w."""
-        channels = self.bands.mean(cospectrum(transform, transform))
+        lags, counts = [0, *self.separations], self.bands.counts
+        products = lagged_products(Device(), transform, lags, self.bands.edges) / counts
+        channels = products[:, 0].real
         colour = gap_response(missing, self.bands) + 0 * channels
         cross = np.full((len(self.separations), *channels.shape), np.nan)
         for index, count in enumerate(self.separations):
-            product = transform[:, :-count] * transform[:, count:].conj()
-            in_phase, quadrature = self.bands.mean(product.real), self.bands.mean(product.imag)
+            product = products[:, index + 1, :-count]
             phase = 0.0 if axes is None else self._travel_phase(axes, count, speed)
-            cross[index, :, :-count] = in_phase * np.cos(phase) + quadrature * np.sin(phase)
+            cross[index, :, :-count] = product.real * np.cos(phase) - product.imag * np.sin(phase)
         if axes is None:
-            products = [cospectrum(transform[i], transform[j]) for i, j in _PRODUCTS]
-            weights, stresses = np.eye(5, 3), self.bands.mean(np.array(products))
+            shear = self.bands.mean(cospectrum(transform[:2], transform[2]))
+            weights, stresses = np.eye(5, 3), np.concatenate([channels, shear])
         else:
             weights, channels = beams.stress_weights(axes), self._level(channels, axes)
             colour = self._level(colour, axes)
@@ -300,8 +306,9 @@ class Reducer:
 
 def _mean_over_time(values: Floats) -> Floats:
     """NaN where under half the samples are there."""
-    present = (~np.isnan(values)).sum(axis=-1)
-    total = np.nansum(values, axis=-1, dtype=float)
+    missing, known = np.isnan(values), values.copy()
+    np.copyto(known, 0, where=missing)
+    present, total = values.shape[-1] - count_true(missing), known.sum(axis=-1).astype(float)
     return total / np.where(2 * present >= values.shape[-1], present, np.nan)
 
 

@@ -36,13 +36,15 @@ _COMMON = {
     "level_3": Prior(0, 0.15),
     "length_1": Prior(0, 0.4),
 }
+LEVEL_TERMS = ("level", "level_1", "level_2", "level_3")
+"""Of Legendre's series in height, for the level's logarithm."""
 
 
 class Population(NamedTuple):
     """Eddies that are independent of any others."""
 
     shape: tuple[float, ...]
-    """All that ``cross_spectra`` needs."""
+    """All that ``cross_spectra`` needs, with lengths and rates as their logarithms."""
     gains: Floats
     """Factors (component, k1) on the spectra."""
 
@@ -52,7 +54,7 @@ class Candidate(ABC):
 
     def level(self, values: Values, height: Floats) -> Floats:
         """The factor on every spectrum at each height."""
-        terms = [values[name] for name in ("level", "level_1", "level_2", "level_3")]
+        terms = [values[name] for name in LEVEL_TERMS]
         return np.exp(np.polynomial.legendre.legval(height, terms))
 
     @abstractmethod
@@ -79,13 +81,13 @@ class TensorFlow(Candidate):
         return np.clip(values["gamma"] + values["gamma_1"] * height, -1.4, LARGEST_GAMMA)
 
     def populations(self, values: Values, height: float, k1: Floats) -> list[Population]:
-        shape = float(self.length(values, height)), float(self.gamma(values, height)), 1.0
+        shape = math.log(self.length(values, height)), float(self.gamma(values, height)), 0.0
         return [Population(shape, np.ones((3, k1.size)))]
 
     def cross_spectra(self, shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats) -> Floats:
-        length, gamma, stretch = shape
-        cross = tensor_cross_spectra(gamma, k1 * length, dy / length / stretch, dz / length)
-        return 2 * length ** (5 / 3) * cross
+        length, gamma, stretch = math.exp(shape[0]), shape[1], math.exp(shape[2])
+        lags = dy / length / stretch, dz / length
+        return tensor_cross_spectra(gamma, k1 * length, *lags, level=2 * length ** (5 / 3))
 
 
 class TwoScaleFlow(TensorFlow):
@@ -106,12 +108,9 @@ class TwoScaleFlow(TensorFlow):
 
     def populations(self, values: Values, height: float, k1: Floats) -> list[Population]:
         (small,) = super().populations(values, height, k1)
-        (length, gamma, _), (scale, *levels, stretch) = (
-            small.shape,
-            self.large_eddies(values).tolist(),
-        )
-        gains = np.outer(levels, large_eddy_share(k1 * length))
-        return [small, Population((scale * length, gamma, stretch), gains)]
+        length, gamma, _ = small.shape
+        gains = np.outer(self.large_eddies(values)[1:4], large_eddy_share(k1 * math.exp(length)))
+        return [small, Population((length + values["scale"], gamma, values["stretch"]), gains)]
 
 
 class SeparateFlow(Candidate):
@@ -136,18 +135,18 @@ class SeparateFlow(Candidate):
     }
 
     def populations(self, values: Values, height: float, k1: Floats) -> list[Population]:
-        names = "decay", "decay_v", "decay_w", "coherence_length", "stretch"
-        shape = *(math.exp(values[name]) for name in names), values["stress"]
+        names = "decay", "decay_v", "decay_w", "coherence_length", "stretch", "stress"
+        shape = tuple(values[name] for name in names)
         return [Population(shape, self._spectra(values, height, k1))]
 
     def cross_spectra(self, shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats) -> Floats:
-        decay, of_v, of_w, length, stretch, stress = shape
-        distance = np.hypot(dy / stretch, dz)[:, None]
-        exponent = np.float32(decay * distance * np.hypot(k1 / (2 * np.pi), 0.12 / length))
-        cross = np.zeros((dy.size, len(ENTRIES), k1.size), np.float32)
-        for entry, rate in {"uu": 1, "vv": of_v, "ww": of_w, "uw": max(1, of_w)}.items():
-            cross[:, ENTRIES.index(entry)] = np.exp(-np.minimum(rate * exponent, 30))
-        cross[:, ENTRIES.index("uw")] *= stress
+        (decay, of_v, of_w, length, stretch), stress = map(math.exp, shape[:5]), float(shape[5])
+        distance = np.hypot(dy / stretch, dz).astype(np.float32)[:, None]
+        exponent = distance * np.float32(-decay * np.hypot(k1 / (2 * np.pi), 0.12 / length))
+        uu, vv, ww = (np.exp(np.maximum(rate * exponent, -30)) for rate in (1, of_v, of_w))
+        cross = np.zeros((dy.size, len(ENTRIES), k1.size), np.complex64)
+        for entry, part in {"uu": uu, "vv": vv, "ww": ww, "uw": stress * np.fmin(uu, ww)}.items():
+            cross[:, ENTRIES.index(entry)] = part
         return cross
 
     def _spectra(self, values: Values, height: float, k1: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Fitting each candidate flow to a class's beams, and choosing between them on the evidence."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,8 +97,7 @@ def fit_beams(layers: Layers, neighbour: BeamFit | None = None) -> BeamFit | Non
         separate = separate or _fit(layers, SeparateFlow(), start, plain.score)
     except np.linalg.LinAlgError:
         return fit_beams(layers) if neighbour else None
-    for layer in layers.layers:
-        layer.forget()
+    layers.forget()
     return BeamFit(layers, {MANN: plain, TWO_SCALE: larger, SEPARATE: separate})
 
 
@@ -119,10 +118,17 @@ def _fit(
     def predict(vector: Floats) -> Floats:
         return layers.steadied(layers.predict(flow, dict(zip(priors, vector, strict=True))))
 
+    def slopes(vector: Floats) -> Iterator[Floats]:
+        free = [name for name, wide in zip(priors, width, strict=True) if wide]
+        return layers.slopes(flow, dict(zip(priors, vector, strict=True)), free)
+
     data, limits = layers.steadied(layers.data), Priors(mean=mean, width=width, low=low, high=high)
-    fit = fit_whittle(predict, data, layers.counts, limits, np.array(list(guess.values())), to_beat)
+    first = np.array(list(guess.values()))
+    fit = fit_whittle(
+        predict, slopes, data, layers.counts, limits, first, to_beat, layers.departures
+    )
     # The likelihood takes layers to be independent and the sea to be steady; the windows do not.
-    shifts = np.array([fit.shift(departure) for departure in layers.departures()])
+    shifts = fit.shifts
     groups = len(shifts)
     scatter = (
         shifts.T @ shifts * groups / (groups - 1) if groups >= _FEWEST_GROUPS else fit.covariance

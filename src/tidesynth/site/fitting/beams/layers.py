@@ -31,25 +31,33 @@ class Layers:
     """
 
     def __init__(self, pool: Pool, z: Floats, speed: Floats, live: Any, spoilt: Floats) -> None:
-        self._pool, self._z, self._speed = pool, z, speed
+        self._speed = speed
         self._span, self._column_speed = (z[live].min(), z[live].max()), speed[live].mean()
         reducer, total = pool.reducer, sum(pool.groups, Mean())
         self._cells = node_cells(reducer.instrument)
-        known = np.isfinite(total.value[0]).all(axis=(0, 1, 3, 4)) & np.isin(self._cells, live)
+        pairs = total.value
+        known = np.isfinite(pairs[0]).all(axis=(0, 1, 3, 4)) & np.isin(self._cells, live)
 
         self.layers: list[Layer] = []
         self.usable: list[Any] = []
         self._nodes = []
         for nodes in _runs(known):
-            layer = self._layer(nodes, _matrices(total.value, nodes))
+            measured = _matrices(pairs, nodes)
+            layer = self._layer(pool, nodes, measured)
             usable = ~spoilt[self._cells[nodes]].any(axis=0)
             usable &= layer.k1[: usable.size] * reducer.instrument.cell_size < _FINEST
-            if usable.sum() >= _FEWEST_BANDS and np.isfinite(_matrices(total.value, nodes)).all():
+            if usable.sum() >= _FEWEST_BANDS and np.isfinite(measured).all():
                 self.layers.append(layer)
                 self.usable.append(usable)
                 self._nodes.append(nodes)
         if self.layers:
-            self.data = self._gathered(total.value)
+            self.data = self._gathered(pairs)
+            # For each group of windows, its part in the data's departure from their mean.
+            self.departures = [
+                np.nan_to_num(self._gathered(group.value) - self.data)
+                * (group.weight.max() / pool.windows)
+                for group in pool.groups
+            ]
             self._nugget = _NUGGET * self.data * np.eye(self.data.shape[1])
             self.coefficients = np.concatenate(
                 [
@@ -68,21 +76,25 @@ class Layers:
         both = zip(self.layers, self.usable, strict=True)
         return np.concatenate([layer.matrices(flow, values)[usable] for layer, usable in both])
 
+    def slopes(self, flow: Candidate, values: Values, names: list[str]) -> Iterator[Floats]:
+        for layer, usable in zip(self.layers, self.usable, strict=True):
+            yield layer.slopes(flow, values, names, usable)
+
     def steadied(self, matrices: Floats) -> Floats:
         return matrices + self._nugget
 
-    def departures(self) -> Iterator[Floats]:
-        """For each group of windows, its part in the data's departure from their mean."""
-        for group in self._pool.groups:
-            share = group.weight.max() / self._pool.windows
-            yield np.nan_to_num(self._gathered(group.value) - self.data) * share
+    def forget(self) -> None:
+        """Free what was kept for the search."""
+        del self.departures, self._nugget
+        for layer in self.layers:
+            layer.forget()
 
     def _gathered(self, pairs: Floats) -> Floats:
         both = zip(self._nodes, self.usable, strict=True)
         return np.concatenate([_matrices(pairs, nodes)[usable] for nodes, usable in both])
 
-    def _layer(self, nodes: Floats, measured: Floats) -> Layer:
-        reducer, parts, cells = self._pool.reducer, self._pool.parts, self._cells[nodes]
+    def _layer(self, pool: Pool, nodes: Floats, measured: Floats) -> Layer:
+        reducer, parts, cells = pool.reducer, pool.parts, self._cells[nodes]
         instrument, bands, outward = reducer.instrument, reducer.bands, parts["outward"].value
         channel, cell = np.tile(np.arange(len(outward)), cells.size), cells.repeat(len(outward))
         places = outward[channel] * instrument.ranges[cell, None]

@@ -4,14 +4,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tidesynth.arrays import Floats
 from tidesynth.case.turbulence import STRESSES
 from tidesynth.models.tensors import COMPONENTS_OF, ENTRIES
-from tidesynth.site.fitting.beams.candidates import Candidate, Prior, Values
+from tidesynth.site.fitting.beams.candidates import (
+    LEVEL_TERMS,
+    Candidate,
+    Population,
+    Prior,
+    Values,
+)
 
 INSTRUMENT_PRIORS = {
     # A cell's true length over its nominal one. A real pulse tapers over two, which is like 1.4.
@@ -35,6 +41,20 @@ _TWO_POINTS = np.array([-1, 1]) / math.sqrt(12)
 _OWN_LAGS, _OWN_WEIGHTS = np.array(np.polynomial.legendre.leggauss(4)) / 2 + [[0.5], [0]]
 _OWN_LAGS, _OWN_WEIGHTS = _OWN_LAGS**2, 4 * _OWN_WEIGHTS * _OWN_LAGS * (1 - _OWN_LAGS**2)
 _FIRST, _SECOND = COMPONENTS_OF
+# Steps for derivatives: of what is tabulated or in float32, and of what is exact.
+_NUDGE, _SMALL_NUDGE = 0.02, 1e-5
+
+
+class _Lags(NamedTuple):
+    """From points in one cell to points in another, for pairs of readings."""
+
+    dy: Floats
+    dz: Floats
+    delays: Floats
+    """(pair, lag, 1, k1), times each lag's weight. The delay between the cells' centres is left
+    out, as it is from the measurements."""
+    shares: Floats
+    """(entry, pair): how much of each entry the two readings' directions take."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -59,7 +79,8 @@ class Layer:
     """(band, reading): a first estimate of the noise's spectrum."""
     response: Floats
     """By band: what detrending leaves."""
-    _projections: dict[Any, Floats] = field(default_factory=dict)
+    _latest: dict[Any, Floats] = field(default_factory=dict)
+    """Projections, since a search asks for slopes where it last asked for matrices."""
 
     @cached_property
     def height(self) -> float:
@@ -80,69 +101,180 @@ class Layer:
 
     def matrices(self, flow: Candidate, values: Values) -> Floats:
         """Cross-spectra (band, reading, reading) in m^2/s, noise included."""
-        (first, second), count = self._pairs, self.channel.size
-        lateness = values["lateness"] + values["in_step"] * self.excess
-        cross: Any = sum(
-            _weighted(
-                self._projection(flow, shape, values["cell"], float(lateness.mean())), gains
-            ).T
-            for shape, gains in flow.populations(values, self.height, self.k1)
-        )
-        amplitude = np.sqrt(flow.level(values, self.heights) * 2 * np.pi / self.speed)
-        cross = cross * (amplitude[first] * amplitude[second])
+        cross = self._frozen(flow, values, flow.populations(values, self.height, self.k1))
+        pairs = cross[:-2] * np.exp(self._passage(values)) + self._noise(values)
+        pairs[:, self._own] += values["aliasing"] * self._folded(cross[-2:, self._own].real)
+        return self._square(pairs * self.response[:, None])
 
-        # In slow flow a cell keeps so little up here that the tables' error can take it below zero.
-        above = np.abs(cross[-2:, first == second])
-        above = np.log(above + 1e-3 * above.max(axis=0) + 1e-300)
-        share = np.log((1 / self.step - self.frequency) * self.step / 0.55) / math.log(1 / 0.55)
-        folded = values["aliasing"] * np.exp(above[0] + np.outer(share, above[1] - above[0]))
-        noise = np.array([values[f"noise_of_{channel}"] for channel in range(5)])[self.channel]
-        noise = self.noise * np.exp(noise + values["noise_1"] * self.heights)
+    def slopes(self, flow: Candidate, values: Values, names: list[str], bands: Any) -> Floats:
+        """The derivatives (band, name, reading, reading) of those ``bands`` of ``matrices``."""
+        populations, own = flow.populations(values, self.height, self.k1), self._own
+        cross = self._frozen(flow, values, populations).astype(np.complex64)
+        changes = self._frozen_slopes(flow, values, populations, names)
+        for name, term in zip(LEVEL_TERMS, self._level_terms, strict=True):
+            if name in names:
+                changes[:, names.index(name)] = cross * term
 
-        travel = np.outer(self.k1[:-2], self.places[second, 0] - self.places[first, 0])
-        lost = np.minimum((math.exp(values["change"]) * travel) ** 2, 30)
-        cross = cross[:-2] * np.exp(-lost - 0.5j * (lateness[first] + lateness[second]) * travel)
-        matrices = np.empty((len(cross), count, count), complex)
-        matrices[:, first, second], matrices[:, second, first] = cross, cross.conj()
-        matrices[:, range(count), range(count)] = cross[:, first == second].real + folded + noise
-        if not self.spans.any():
-            for pair, (i, j) in STRESSES.items():
-                i_of, j_of = np.arange(i, count, 3), np.arange(j, count, 3)
-                shared = values[f"noise_{pair}"] * np.sqrt(noise[:, i_of] * noise[:, j_of])
-                matrices[:, i_of, j_of] += shared
-                matrices[:, j_of, i_of] += shared
-        return matrices * self.response[:, None, None]
+        passage, noise = self._passage(values), self._noise(values)
+        kept = np.exp(passage).astype(np.complex64)
+        slopes = changes[:-2] * kept[:, None]
+        above = cross[-2:, own].real.astype(float)
+        folded = self._folded(above)
+        moved = self._folded(above[:, None] + _SMALL_NUDGE * changes[-2:, :, own].real)
+        slopes[..., own] += values["aliasing"] * (moved - folded[:, None]) / _SMALL_NUDGE
+        for index, name in enumerate(names):
+            nudged = {**values, name: values[name] + _SMALL_NUDGE}
+            if name in ("change", "lateness", "in_step"):
+                rate = (self._passage(nudged) - passage) / _SMALL_NUDGE
+                slopes[:, index] += cross[:-2] * kept * rate
+            elif name.startswith("noise"):
+                slopes[:, index] = (self._noise(nudged) - noise) / _SMALL_NUDGE
+            elif name == "aliasing":
+                slopes[:, index, own] = folded
+        return self._square(slopes[bands] * self.response[bands, None, None].astype(np.float32))
 
     def forget(self) -> None:
         """Free what was kept for the search."""
-        self._projections.clear()
+        self._latest.clear()
 
     @cached_property
     def _pairs(self) -> tuple[Any, ...]:
         return np.triu_indices(self.channel.size)
 
-    def _projection(
-        self, flow: Candidate, shape: tuple[float, ...], cell: float, lateness: float
+    @cached_property
+    def _own(self) -> Any:
+        """The pairs of a reading with itself."""
+        return np.flatnonzero(np.equal(*self._pairs))
+
+    @cached_property
+    def _pair_of(self) -> Any:
+        """(reading, reading)."""
+        (first, second), places = self._pairs, np.empty((self.channel.size,) * 2, np.intp)
+        places[first, second] = places[second, first] = np.arange(first.size)
+        return places
+
+    @cached_property
+    def _level_terms(self) -> Floats:
+        """(term, pair)."""
+        terms = np.polynomial.legendre.legvander(self.heights, len(LEVEL_TERMS) - 1).T
+        return (terms[:, self._pairs[0]] + terms[:, self._pairs[1]]).astype(np.float32) / 2
+
+    def _square(self, pairs: Floats) -> Floats:
+        """Hermitian matrices from their upper triangles."""
+        matrices, order = pairs.take(self._pair_of, axis=-1), np.arange(self.channel.size)
+        matrices.imag *= np.sign(order - order[:, None]).astype(np.float32)  # type: ignore[misc]
+        return matrices
+
+    def _lateness(self, values: Values) -> Floats:
+        return values["lateness"] + values["in_step"] * self.excess
+
+    def _amplitude(self, flow: Candidate, values: Values) -> Floats:
+        each = np.sqrt(flow.level(values, self.heights) * 2 * np.pi / self.speed)
+        return each[self._pairs[0]] * each[self._pairs[1]]
+
+    def _passage(self, values: Values) -> Floats:
+        """(band, pair): the logarithm of what eddies keep on their way from cell to cell."""
+        (first, second), lateness = self._pairs, self._lateness(values)
+        travel = np.outer(self.k1[:-2], self.places[second, 0] - self.places[first, 0])
+        lost = np.minimum((math.exp(values["change"]) * travel) ** 2, 30)
+        return -lost - 0.5j * (lateness[first] + lateness[second]) * travel
+
+    def _folded(self, above: Floats) -> Floats:
+        """(band, ..., reading), from the spectra at the two frequencies above Nyquist's."""
+        # In slow flow a cell keeps so little up here that the tables' error can take it below zero.
+        above = np.abs(above)
+        above = np.log(above + 1e-3 * above.max(axis=0) + 1e-300)
+        share = np.log((1 / self.step - self.frequency) * self.step / 0.55) / math.log(1 / 0.55)
+        return np.exp(above[0] + np.multiply.outer(share, above[1] - above[0]))
+
+    def _noise(self, values: Values) -> Floats:
+        """(band, pair)."""
+        logs = np.array([values[f"noise_of_{channel}"] for channel in range(5)])[self.channel]
+        noise = self.noise * np.exp(logs + values["noise_1"] * self.heights)
+        pairs = np.zeros((len(noise), self._pairs[0].size))
+        pairs[:, self._own] = noise
+        if not self.spans.any():
+            for pair, ends in STRESSES.items():
+                i, j = (np.arange(end, self.channel.size, 3) for end in ends)
+                shared = values[f"noise_{pair}"] * np.sqrt(noise[:, i] * noise[:, j])
+                pairs[:, self._pair_of[i, j]] = shared
+        return pairs
+
+    def _frozen(self, flow: Candidate, values: Values, populations: list[Population]) -> Floats:
+        """(k1, pair): the cross-spectra of a flow that passes unchanged."""
+        both = zip(self._projections(flow, values, populations), populations, strict=True)
+        cross = sum(_weighted(projection, each.gains) for projection, each in both)
+        return cross * self._amplitude(flow, values)
+
+    def _frozen_slopes(
+        self, flow: Candidate, values: Values, populations: list[Population], names: list[str]
     ) -> Floats:
-        """Kept, since most of a fit's parameters leave it as it is."""
-        if (key := (type(flow), shape, cell, lateness)) in self._projections:
-            return self._projections[key]
-        (first, second), spans = self._pairs, self.spans[:, None] * math.exp(cell)
+        """(k1, name, pair), but for the level's terms.
+
+        Many parameters act through a few numbers, and only those need a projection of their own.
+        """
+        cell, lateness = values["cell"], float(self._lateness(values).mean())
+        lags = self._lags(cell, lateness)
+        rates = [
+            {"cell": 1.0},
+            {"lateness": 1.0, "in_step": float(self.excess.mean())},
+        ]
+        others = [(cell + _NUDGE, lateness), (cell, lateness + _NUDGE)]
+        of_instrument = [
+            (np.array([rate.get(name, 0) for name in names]), self._lags(*other))
+            for rate, other in zip(rates, others, strict=True)
+            if rate.keys() & names
+        ]
+        nudged = [
+            flow.populations({**values, name: values[name] + _SMALL_NUDGE}, self.height, self.k1)
+            if name in flow.priors and name not in LEVEL_TERMS
+            else populations
+            for name in names
+        ]
+        weights, bases = [], []
+        for n, projection in enumerate(self._projections(flow, values, populations)):
+            shape, gains = np.array(populations[n].shape), _by_entry(populations[n].gains)
+            weights.append((_by_entry(np.array([each[n].gains for each in nudged])) - gains))
+            weights[-1] /= _SMALL_NUDGE
+            bases.append(projection)
+            of_shape = (np.array([each[n].shape for each in nudged]) - shape).T / _SMALL_NUDGE
+            moves = [(rate, shape, other) for rate, other in of_instrument]
+            steps = zip(of_shape, _NUDGE * np.eye(shape.size), strict=True)
+            moves += [(rate, shape + step, lags) for rate, step in steps if rate.any()]
+            for rate, its_shape, its_lags in moves:
+                weights.append(rate[:, None, None] * gains / _NUDGE)
+                bases.append(_project(flow, its_shape.tolist(), self.k1, its_lags) - projection)
+        mixing = np.concatenate(weights, axis=1).transpose(2, 0, 1).astype(np.float32, order="C")
+        slopes = (mixing @ np.concatenate(bases, axis=1).view(np.float32)).view(np.complex64)
+        return slopes * self._amplitude(flow, values).astype(np.float32)
+
+    def _projections(
+        self, flow: Candidate, values: Values, populations: list[Population]
+    ) -> list[Floats]:
+        instrument = values["cell"], float(self._lateness(values).mean())
+        keys = [(type(flow), each.shape, instrument) for each in populations]
+        if list(self._latest) != keys:
+            lags = self._lags(*instrument)
+            self._latest.clear()
+            self._latest.update({key: _project(flow, key[1], self.k1, lags) for key in keys})
+        return [self._latest[key] for key in keys]
+
+    @cached_property
+    def _geometry(self) -> tuple[Floats, ...]:
+        """By pair: its centres' separation, nominal lags within it, their weights, its shares."""
+        (first, second), spans = self._pairs, self.spans[:, None]
         within = spans[second] * np.tile(_TWO_POINTS, 2)[:, None]
         within -= spans[first] * np.repeat(_TWO_POINTS, 2)[:, None]
-        within[first == second] = spans * _OWN_LAGS[:, None]
+        within[self._own] = spans * _OWN_LAGS[:, None]
         weights = np.where((first == second)[:, None], _OWN_WEIGHTS, 0.25)
+        apart = (self.places[second] - self.places[first])[:, None]
+        return apart, within, weights, _shares(self.axes[first], self.axes[second])
+
+    def _lags(self, cell: float, lateness: float) -> _Lags:
+        apart, within, weights, shares = self._geometry
         # Lengths are those of the local speed, so slow eddies see the instrument as larger.
-        apart, within = (
-            (1 + lateness) * (self.places[second] - self.places[first]),
-            (1 + lateness) * within,
-        )
-        found = _project(
-            flow, shape, self.k1, self.axes[first], self.axes[second], apart, within, weights
-        )
-        if len(self._projections) > 40:
-            self._projections.clear()
-        return self._projections.setdefault(key, found)
+        within = (1 + lateness) * math.exp(cell) * within
+        return _lags(self.k1, (1 + lateness) * apart, within, weights, shares)
 
 
 def cell_spectra(
@@ -150,35 +282,40 @@ def cell_spectra(
 ) -> Floats:
     """(cell, k1), before the level, along the ``axes`` of cells with these ``spans``."""
     within = spans[:, None] * math.exp(values["cell"]) * _OWN_LAGS[:, None]
+    lags = _lags(k1, 0 * within, within, _OWN_WEIGHTS, _shares(axes, axes))
     parts = [
-        _weighted(_project(flow, shape, k1, axes, axes, 0 * axes, within, _OWN_WEIGHTS), gains)
+        _weighted(_project(flow, shape, k1, lags), gains)
         for shape, gains in flow.populations(values, height, k1)
     ]
-    return np.sum(parts, axis=0).real
+    return np.sum(parts, axis=0).real.T
+
+
+def _shares(a: Floats, b: Floats) -> Floats:
+    shares = a[:, _FIRST] * b[:, _SECOND] + a[:, _SECOND] * b[:, _FIRST] * (_FIRST != _SECOND)
+    return shares.T.astype(np.complex64, order="C")
+
+
+def _lags(k1: Floats, apart: Floats, within: Floats, weights: Floats, shares: Floats) -> _Lags:
+    _, dy, dz = (within + apart).reshape(-1, 3).T
+    turn = within[..., :1].astype(np.float32) * -k1.astype(np.float32)
+    delays, weights = np.empty(turn.shape, np.complex64), weights[..., None].astype(np.float32)
+    delays.real, delays.imag = weights * np.cos(turn), weights * np.sin(turn)
+    return _Lags(dy, dz, delays[:, :, None], shares)
+
+
+def _by_entry(gains: Floats) -> Floats:
+    """From (..., component, k1)."""
+    return np.sqrt(gains[..., _FIRST, :] * gains[..., _SECOND, :])
 
 
 def _weighted(projection: Floats, gains: Floats) -> Floats:
-    amplitudes = np.sqrt(gains, dtype=np.float32)
-    return (projection * (amplitudes[_FIRST] * amplitudes[_SECOND])).sum(axis=1)
+    weights = _by_entry(gains).T[:, None].astype(np.float32, order="C")
+    return (weights @ projection.view(np.float32)).view(np.complex64)[:, 0]
 
 
-def _project(
-    flow: Candidate,
-    shape: Sequence[float],
-    k1: Floats,
-    a: Floats,
-    b: Floats,
-    apart: Floats,
-    within: Floats,
-    weights: Floats,
-) -> Floats:
-    """(pair, entry, k1): each entry's part in the cross-spectrum of readings along ``a`` and ``b``.
-
-    It is a weighted mean over lags ``within`` the two cells. The delay between their centres is
-    left out, as it is from the measurements.
-    """
-    _, dy, dz = (within + apart[:, None]).reshape(-1, 3).T
-    cross = flow.cross_spectra(shape, k1, dy, dz).reshape(*within.shape[:2], len(ENTRIES), -1)
-    delayed = (weights[..., None] * np.exp(-1j * within[..., :1] * k1)).astype(np.complex64)
-    shares = a[:, _FIRST] * b[:, _SECOND] + a[:, _SECOND] * b[:, _FIRST] * (_FIRST != _SECOND)
-    return (cross * delayed[:, :, None]).sum(axis=1) * shares[..., None].astype(np.float32)
+def _project(flow: Candidate, shape: Sequence[float], k1: Floats, lags: _Lags) -> Floats:
+    """(k1, entry, pair): each entry's part in the cross-spectrum of two cells' means."""
+    cross = flow.cross_spectra(shape, k1, lags.dy, lags.dz)
+    cross = cross.reshape(*lags.delays.shape[:2], len(ENTRIES), -1)
+    cross *= lags.delays
+    return np.multiply(cross.sum(axis=1).T, lags.shares, order="C")

@@ -16,13 +16,17 @@ _GAMMA_STEP, _K1_STEP = 0.5, 0.45
 _LOG_K1 = np.arange(-8.1, 6.5, _K1_STEP)
 _LAG_UNIT, _LAG_STEP, _LAG_COUNT = 0.004, 0.17, 58
 _QUADRATURE_STEP = 0.18
-_ODD = np.isin(ENTRIES, ODD_ENTRIES)[:, None]
+_ODD = [ENTRIES.index(entry) for entry in ODD_ENTRIES]
 
 
-def tensor_cross_spectra(gamma: float, k1: Floats, dy: Floats, dz: Floats) -> Floats:
+def tensor_cross_spectra(
+    gamma: float, k1: Floats, dy: Floats, dz: Floats, level: float = 1.0
+) -> Floats:
     """(lag, entry, k1), two-sided in k1. ``gamma`` may be negative, for shear the other way."""
+    from scipy.sparse import csr_array
+
     nearest = round(gamma / _GAMMA_STEP)
-    offset = gamma / _GAMMA_STEP - nearest
+    offset = float(gamma / _GAMMA_STEP - nearest)
     shares = [offset * (offset - 1) / 2, 1 - offset**2, offset * (offset + 1) / 2]
     tables = [_table((nearest + n) * _GAMMA_STEP) for n in (-1, 0, 1)]
 
@@ -36,17 +40,29 @@ def tensor_cross_spectra(gamma: float, k1: Floats, dy: Floats, dz: Floats) -> Fl
 
     used = slice(int(below.min()) - 1, int(below.max()) + 3)
     corners, weights = _corners(np.abs(dy), np.abs(dz))
-    needed, columns = np.unique(corners, return_inverse=True)
+    wanted = np.zeros(_LAG_COUNT**2, bool)
+    wanted[corners] = True
+    needed, columns = np.flatnonzero(wanted), np.cumsum(wanted, dtype=np.int32)[corners] - 1
     rows: Any = sum(
-        share * table[1][needed, :, used] for share, table in zip(shares, tables, strict=True)
+        share * table[1][needed, :, used].view(np.float32)
+        for share, table in zip(shares, tables, strict=True)
     )
-    rows = (rows.reshape(-1, rows.shape[2]) @ along[used]).reshape(needed.size, len(ENTRIES), -1)
-    coherence = rows.view(np.float32)[columns.reshape(corners.shape)]
-    coherence = np.einsum("cl,clek->lek", weights, coherence).view(np.complex64)
+    # Real and imaginary parts alternate, along the knots and along k1.
+    between = np.zeros((len(ENTRIES), rows.shape[2], 2 * k1.size), np.float32)
+    scale = level * amplitude[COMPONENTS_OF[0]] * amplitude[COMPONENTS_OF[1]]
+    between[:, ::2, ::2] = between[:, 1::2, 1::2] = along[used] * scale[:, None]
+    at_corners = np.empty((needed.size, len(ENTRIES), 2 * k1.size), np.float32)
+    np.matmul(rows.swapaxes(0, 1), between, out=at_corners.swapaxes(0, 1))
+    starts = np.arange(0, corners.size + 1, 4, dtype=np.int32)
+    blend = csr_array((weights.T.ravel(), columns.T.ravel(), starts), (dy.size, needed.size))
+    cross = (blend @ at_corners.reshape(needed.size, -1)).view(np.complex64)
+    cross = cross.reshape(dy.size, len(ENTRIES), -1)
     # Turning a separation round conjugates; mirroring it in y changes the odd entries' sign.
-    coherence[dz < 0] = coherence[dz < 0].conj()
-    coherence[(dy < 0) != (dz < 0)] *= np.where(_ODD, -1, 1)
-    return coherence * np.float32(amplitude[COMPONENTS_OF[0]] * amplitude[COMPONENTS_OF[1]])
+    cross[dz < 0] = cross[dz < 0].conj()
+    mirrored = np.flatnonzero((dy < 0) != (dz < 0))
+    for entry in _ODD:
+        cross[mirrored, entry] = -cross[mirrored, entry]
+    return cross
 
 
 def _corners(dy: Floats, dz: Floats) -> tuple[Floats, Floats]:
