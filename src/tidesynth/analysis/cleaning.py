@@ -102,9 +102,10 @@ def _thinned(series: Floats) -> Floats:
 
 
 def _median(series: Floats) -> Floats:
-    """NumPy's own selects two values, which is slower than a whole vectorised sort."""
-    ordered, count = np.sort(series), series.shape[-1]
-    return (ordered[..., (count - 1) // 2, None] + ordered[..., count // 2, None]) / 2
+    """NumPy's own selects two values at once, which is not vectorised."""
+    half, odd = divmod(series.shape[-1], 2)
+    parted = np.partition(series, half)
+    return (parted[..., : half + odd].max(axis=-1, keepdims=True) + parted[..., half, None]) / 2
 
 
 def _robust_sigma(magnitudes: Floats) -> Floats:

@@ -7,6 +7,8 @@ import numpy as np
 from tidesynth.arrays import Floats
 
 _ITERATIONS = 8
+# The likelihood is smooth, so a family is first searched at members this far apart.
+_COARSE = 4
 _TINY = 1e-30
 
 
@@ -54,22 +56,31 @@ def fit_family(spectrum: Floats, family: Floats, scatter: Floats, shapes: Floats
     values. The spectrum may be negative where noise has been taken out.
     """
     data, extra, counts = np.broadcast_arrays(spectrum, scatter, shapes)
-    amplitude = _amplitudes(data, family, extra + 1e-15, counts)
-    expected = amplitude[..., None] * family
-    expected += extra[:, None] + 1e-15
-    deviance = np.log(expected) @ counts[..., None]
-    deviance = 2 * (deviance + (1 / expected) @ (counts * (data + extra))[..., None])[..., 0]
+    series, count = np.arange(len(spectrum)), family.shape[1]
 
-    series, best = np.arange(len(spectrum)), deviance.argmin(axis=1)
+    def tried(members: Floats) -> tuple[Floats, Floats, Floats]:
+        amplitude = _amplitudes(data, members, extra + 1e-15, counts)
+        models = amplitude[..., None] * members
+        expected = models + (extra[:, None] + 1e-15)
+        deviance = np.log(expected) @ counts[..., None]
+        deviance += (1 / expected) @ (counts * (data + extra))[..., None]
+        return models, expected, 2 * deviance[..., 0]
+
+    coarse = np.append(np.arange(0, count - 1, _COARSE), count - 1)
+    width = min(2 * _COARSE + 1, count)
+    first = np.clip(coarse[tried(family[:, coarse])[2].argmin(axis=1)] - _COARSE, 0, count - width)
+    models, expected, deviance = tried(family[series[:, None], first[:, None] + np.arange(width)])
+
+    best = deviance.argmin(axis=1)
     middle = np.clip(best, 1, deviance.shape[1] - 2)
     before, at, after = (deviance[series, middle + shift] for shift in (-1, 0, 1))
     curvature = np.maximum(before - 2 * at + after, 1e-12)
     inside = best == middle
-    model = amplitude[series, best, None] * family[series, best]
+    model = models[series, best]
     # A model that fits badly deserves wider errors.
     misfit = (counts * ((spectrum - model) / expected[series, best]) ** 2).mean(axis=-1)
     return FamilyFit(
-        position=best + inside * (before - after) / (2 * curvature),
+        position=first + best + inside * (before - after) / (2 * curvature),
         position_error=np.where(inside, np.sqrt(2 / curvature * np.maximum(misfit, 1)), np.inf),
         model=model,
         deviance=deviance[series, best],

@@ -14,7 +14,7 @@ Slopes = Callable[[Floats], Iterable[Floats]]
 """Their derivatives (matrix, free parameter, n, n), a run of matrices at a time."""
 
 _MOST_STEPS = 25
-_SETTLED = 0.3
+_SETTLED, _NEAR = 0.3, 10
 # No search gains this many times what its next step promises, nor matters from this far behind.
 _HOPELESS, _FAR = 10, 100
 # Of each prior's width: the longest step of the search.
@@ -69,10 +69,10 @@ def fit_whittle(
         prior = precision @ (values - priors.mean)[free] ** 2
         return 2 * counts @ misses + prior, model, whiten, white
 
-    values = start.copy()
+    values, gain = start.copy(), 0.0
     best, model, whiten, white = deviance(values)
     for _ in range(_MOST_STEPS):
-        gradients = _white_slopes(slopes(values), whiten)
+        gradients, their_whitening = _white_slopes(slopes(values), whiten), whiten
         information = np.tensordot(counts, gradients @ gradients.swapaxes(1, 2), 1)
         pull = _along(gradients, white - np.eye(white.shape[1]), counts)
         pull -= precision * (values - priors.mean)[free]
@@ -86,9 +86,12 @@ def fit_whittle(
         )
         step = np.zeros(values.size)
         step[free[~held]] = np.linalg.solve(curvature[np.ix_(~held, ~held)], pull[~held])
-        gain = step[free] @ pull
-        if gain < _SETTLED or best - _HOPELESS * gain > to_beat + _FAR:
+        gain, before = step[free] @ pull, gain
+        if gain < _SETTLED:
             break
+        # Gains fall by a steady ratio near the end, so the last slopes need not be worked out.
+        last = gain**2 < _SETTLED * before and gain < _NEAR
+        last |= best - _HOPELESS * gain > to_beat + _FAR
         step /= max(1, np.max(np.abs(step[free]) / priors.width[free]) / _STRIDE)
         for share in 0.4 ** np.arange(5):
             trial = np.clip(values + share * step, priors.low, priors.high)
@@ -98,10 +101,12 @@ def fit_whittle(
                     break
         else:
             break
+        if last:
+            break
 
     covariance = np.zeros((values.size, values.size))
     covariance[np.ix_(free, free)] = inverse = np.linalg.inv(curvature)
-    pulls = [_along(gradients, _whitened(change, whiten), counts) for change in changes]
+    pulls = [_along(gradients, _whitened(change, their_whitening), counts) for change in changes]
     return WhittleFit(
         values=values,
         covariance=covariance,

@@ -1,5 +1,6 @@
 """Instrument records in DOLfYN's NetCDF layout, read a block at a time."""
 
+import re
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -21,6 +22,12 @@ _FEWEST_BLOCK_SAMPLES, _MOST_BLOCK_VALUES = 256, 4_000_000
 # dbar.
 _IN_AIR = 0.2
 _EPOCH = np.datetime64(0, "ns")
+_PLAIN_UNITS = re.compile(
+    r"(\w+)s since ((?:19|20)\d\d-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d(?:\.\d+)?)?)"
+)
+_A_SECOND = {"second": 1, "millisecond": 1e3, "microsecond": 1e6, "nanosecond": 1e9}
+# Seconds, within which NumPy's dates lie.
+_LONGEST_COUNT = 4e9
 _FRAMES = ("beam", "inst", "ship", "earth", "principal")
 _CORRECTED = ("velraw", "vel_raw", "velrot")
 
@@ -41,7 +48,12 @@ def _opened(path: Path) -> xarray.Dataset:
     try:
         # With no indexes and no decoding, not even the clock is held in memory.
         data = xarray.open_dataset(
-            path, engine="netcdf4", cache=False, decode_times=False, create_default_indexes=False
+            path,
+            engine="netcdf4",
+            cache=False,
+            decode_times=False,
+            create_default_indexes=False,
+            drop_variables=_idle_labels(path),
         )
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"is not a readable NetCDF file ({error}); copy it again") from None
@@ -62,9 +74,27 @@ def _opened(path: Path) -> xarray.Dataset:
     return data
 
 
+def _idle_labels(path: Path) -> list[str]:
+    """Coordinates of text, which only motion correction needs. Decoding them imports Dask."""
+    import netCDF4
+
+    with netCDF4.Dataset(path) as data:
+        if "accel" in data.variables:
+            return []
+        return [key for key in data.dimensions if key in data.variables and data[key].dtype is str]
+
+
 def _time(data: xarray.Dataset, key: str = "time") -> Floats:
+    clock = data.variables[key]
+    plain = _PLAIN_UNITS.fullmatch(str(clock.attrs.get("units")))
+    usual = clock.attrs.get("calendar", "standard") in ("standard", "proleptic_gregorian")
     try:
-        return seconds_of(xarray.coders.CFDatetimeCoder().decode(data[key].variable).values)
+        # xarray's decoder imports Dask, CuPy and Pint where they are installed, which is slow.
+        if plain and usual and plain[1] in _A_SECOND and clock.dtype.kind in "fiu":
+            seconds = clock.values.astype(float) / _A_SECOND[plain[1]]
+            if np.all(np.abs(seconds) < _LONGEST_COUNT):
+                return seconds + seconds_of(np.datetime64(plain[2], "ns"))
+        return seconds_of(xarray.coders.CFDatetimeCoder().decode(clock).values)
     except (ValueError, TypeError, OverflowError):
         raise InputError(f"its {key} cannot be decoded; store it as seconds since a date") from None
 
@@ -216,7 +246,7 @@ class _Source:
             )
         # TRDI's pressure sensor is optional, and reads zero where there is none.
         senses = self._make == "nortek" and self._labels.get("pressure_sensor") != "no"
-        known = senses and "pressure" in data and np.isfinite(data["pressure"][:1000]).any()
+        known = senses and "pressure" in data and np.isfinite(data["pressure"][:1000].values).any()
         if self._up and known and deep < _IN_AIR:
             said = f"its pressure stays under {_IN_AIR:g} dbar, so it seems to have been in air"
             if not (self._hints.depth or self._instrument.depth):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tidesynth import models
+from tidesynth.analysis.least_squares import least_squares
 from tidesynth.arrays import Floats
 from tidesynth.site.description import Choice
 from tidesynth.site.fitting.profiles import rounded
@@ -135,8 +136,6 @@ def fit_coherence(
 def _fit(
     name: str, sets: list[PairSet], component: str, frequency: Floats, size: float
 ) -> _ModelFit | None:
-    from scipy.optimize import least_squares
-
     if not sets:
         return None
     power = np.array([each.power.mean(axis=0) for each in sets])
@@ -165,11 +164,11 @@ def _fit(
     def misfit(logs: Floats) -> Floats:
         return ((predict(logs) - measured) / error)[usable]
 
-    result = least_squares(misfit, start, bounds=(low, high), ftol=1e-4, xtol=1e-3)
+    logs, misses, jacobian = least_squares(misfit, start, low, high)
     # The separations see the same eddies too.
-    information = result.jac.T @ result.jac / len(sets) + 1e-2 * np.eye(start.size)
-    relative = np.sqrt(np.diag(np.linalg.inv(information)) * max(1, 2 * result.cost / usable.sum()))
-    parameters = dict(zip(_FAMILIES[name], np.exp(result.x), strict=True))
-    errors = dict(zip(parameters, np.exp(result.x) * relative, strict=True))
-    score = 2 * result.cost / len(sets) + 2 * start.size
-    return _ModelFit(parameters, errors, score, measured, predict(result.x))
+    information = jacobian.T @ jacobian / len(sets) + 1e-2 * np.eye(start.size)
+    relative = np.sqrt(np.diag(np.linalg.inv(information)) * max(1, np.mean(misses**2)))
+    parameters = dict(zip(_FAMILIES[name], np.exp(logs), strict=True))
+    errors = dict(zip(parameters, np.exp(logs) * relative, strict=True))
+    score = misses @ misses / len(sets) + 2 * start.size
+    return _ModelFit(parameters, errors, score, measured, predict(logs))

@@ -30,8 +30,6 @@ def tke_of(flow: FlowClass, z: Floats) -> tuple[Floats, Floats]:
 
 def fit_tke(classes: Sequence[FlowClass]) -> TkeFit | None:
     """TKE = a(z) U^p + k0(z) with one p for all heights (Calvino et al. 2023, equation 7)."""
-    from scipy.optimize import nnls
-
     z = np.unique(np.concatenate([flow.z for flow in classes]))
     tke, error = np.moveaxis(np.array([tke_of(flow, z) for flow in classes]), 1, 0)
     known, speed = np.isfinite(tke) & (error > 0), np.array([flow.speed for flow in classes])
@@ -39,25 +37,18 @@ def fit_tke(classes: Sequence[FlowClass]) -> TkeFit | None:
     if not heights.size:
         return None
 
-    def solve(power: float, height: int) -> tuple[Floats, float]:
-        rows = known[:, height]
-        design = np.stack([speed[rows] ** power, np.ones(rows.sum())], axis=1)
-        weighted = tke[rows, height] / error[rows, height]
-        return nnls(design / error[rows, height, None], weighted)
-
-    # Heights share their eddies, so they count as at most four.
     weights = np.where(known, 1 / np.where(known, error, 1) ** 2, 0)[:, heights]
-    misfit = _least_misfits(speed ** _POWERS[:, None], np.where(known, tke, 0)[:, heights], weights)
-    misfit = misfit.mean(axis=1)
-    misfit *= min(heights.size, 4)
-    power, plausible = _POWERS[misfit.argmin()], _POWERS[misfit <= misfit.min() + 1]
-    a, k0 = np.array([solve(power, int(height))[0] for height in heights]).T
+    a, k0, squares = _lines(speed ** _POWERS[:, None], np.where(known, tke, 0)[:, heights], weights)
+    # Heights share their eddies, so they count as at most four.
+    misfit = squares.mean(axis=1) * min(heights.size, 4)
+    best, plausible = misfit.argmin(), _POWERS[misfit <= misfit.min() + 1]
+    power, a, k0 = _POWERS[best], a[best], k0[best]
     p, p_error = numbers([power, max(np.ptp(plausible) / 2, 0.02)])
     return TkeFit(p=p, p_error=p_error, z=numbers(z[heights]), a=numbers(a), k0=numbers(k0))
 
 
-def _least_misfits(x: Floats, y: Floats, weights: Floats) -> Floats:
-    """(power, height): weighted squares about y = a x + k0, where neither a nor k0 is negative.
+def _lines(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """(power, height): a and k0 of y = a x + k0, neither negative, and the weighted squares left.
 
     ``x`` is (power, class), and the others are (class, height) and not negative.
     """
@@ -66,9 +57,10 @@ def _least_misfits(x: Floats, y: Floats, weights: Floats) -> Floats:
     determinant = count * of_xx - of_x**2
     a, k0 = count * of_xy - of_x * of_y, of_xx * of_y - of_x * of_xy
     inside = (a > 0) & (k0 > 0) & (determinant > 1e-12 * count * of_xx)
-    both = (a * of_xy + k0 * of_y) / np.where(inside, determinant, np.inf)
-    explained = np.maximum(both, np.maximum(of_xy**2 / of_xx, of_y**2 / count))
-    return (weights * y**2).sum(axis=0) - explained
+    determinant, sloping = np.where(inside, determinant, 1), of_xy**2 / of_xx > of_y**2 / count
+    a = np.where(inside, a / determinant, sloping * of_xy / of_xx)
+    k0 = np.where(inside, k0 / determinant, ~sloping * of_y / count)
+    return a, k0, (weights * y**2).sum(axis=0) - a * of_xy - k0 * of_y
 
 
 def stationarise(evidence: Sequence[Evidence], component: str) -> StationarySpectrum | None:

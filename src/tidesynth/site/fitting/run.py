@@ -10,6 +10,7 @@ import numpy as np
 from tidesynth.arrays import Floats
 from tidesynth.errors import InputError
 from tidesynth.site.description import FlowClass, SiteDescription, numbers
+from tidesynth.site.fitting.beams.choice import BeamFit
 from tidesynth.site.fitting.builder import ClassBuilder
 from tidesynth.site.fitting.classes import Evidence, describe
 from tidesynth.site.fitting.limits import within_limits, without_shear
@@ -56,8 +57,7 @@ def fit_record(
         classes, evidence = list[FlowClass](), list[Evidence | None]()
         ratios, hours = list[Floats | None](), 0.0
         for builder, spent in _sort_windows(done, tides, placement):
-            neighbour = evidence[-1].beam_fit if evidence and evidence[-1] else None
-            flow, shown = describe(builder, neighbour)
+            flow, shown = describe(builder, _nearest_fit(builder, classes, evidence))
             flow = within_limits(flow if placement.bed_is_known else without_shear(flow))
             classes.append(flow.model_copy(update={"hours": numbers(spent)[0]}))
             evidence.append(shown and shown.only_for(flow))
@@ -87,6 +87,18 @@ def fit_record(
         classes=tuple(classes),
     )
     return RecordFit(site, evidence, tides, instrument)
+
+
+def _nearest_fit(
+    builder: ClassBuilder, classes: list[FlowClass], evidence: list[Evidence | None]
+) -> BeamFit | None:
+    """Of the class so far whose speed is most like this one's, on its own tide if there is one."""
+    fits = {
+        (flow.tide != builder.tide, abs(flow.speed - builder.profile.mean())): shown.beam_fit
+        for flow, shown in zip(classes, evidence, strict=True)
+        if shown and shown.beam_fit
+    }
+    return fits[min(fits)] if fits else None
 
 
 def _sort_windows(

@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from tidesynth.analysis.beams import SIGMA_RATIOS
 from tidesynth.arrays import Floats
 from tidesynth.case.turbulence import COMPONENTS
 from tidesynth.models.tensors import ENTRIES, LARGEST_GAMMA, large_eddy_share
-from tidesynth.site.fitting.beams.tensor_table import tensor_cross_spectra
+from tidesynth.site.fitting.beams.tensor_table import tensor_cross_spectra, tensor_readings
 
 Values = Mapping[str, float]
 
@@ -64,6 +65,18 @@ class Candidate(ABC):
     def cross_spectra(self, shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats) -> Floats:
         """(lag, entry, k1), one-sided in k1, before the level and the gains."""
 
+    @abstractmethod
+    def readings(
+        self,
+        shape: Sequence[float],
+        k1: Floats,
+        dy: Floats,
+        dz: Floats,
+        shares: Floats,
+        gains: Floats,
+    ) -> Floats:
+        """(lag, k1): their sum with ``shares`` (lag, entry) and ``gains`` (entry, k1)."""
+
 
 class TensorFlow(Candidate):
     """Mann's tensor, whose level is alpha epsilon^(2/3)."""
@@ -85,9 +98,27 @@ class TensorFlow(Candidate):
         return [Population(shape, np.ones((3, k1.size)))]
 
     def cross_spectra(self, shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats) -> Floats:
+        level, scaled = self._scaled(shape, k1, dy, dz)
+        return level * tensor_cross_spectra(*scaled)
+
+    def readings(
+        self,
+        shape: Sequence[float],
+        k1: Floats,
+        dy: Floats,
+        dz: Floats,
+        shares: Floats,
+        gains: Floats,
+    ) -> Floats:
+        level, scaled = self._scaled(shape, k1, dy, dz)
+        return tensor_readings(*scaled, shares, level * gains)
+
+    @staticmethod
+    def _scaled(
+        shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats
+    ) -> tuple[float, tuple[float, Floats, Floats, Floats]]:
         length, gamma, stretch = math.exp(shape[0]), shape[1], math.exp(shape[2])
-        lags = dy / length / stretch, dz / length
-        return tensor_cross_spectra(gamma, k1 * length, *lags, level=2 * length ** (5 / 3))
+        return 2 * length ** (5 / 3), (gamma, k1 * length, dy / (length * stretch), dz / length)
 
 
 class TwoScaleFlow(TensorFlow):
@@ -140,28 +171,61 @@ class SeparateFlow(Candidate):
         return [Population(shape, self._spectra(values, height, k1))]
 
     def cross_spectra(self, shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats) -> Floats:
-        (decay, of_v, of_w, length, stretch), stress = map(math.exp, shape[:5]), float(shape[5])
-        distance = np.hypot(dy / stretch, dz).astype(np.float32)[:, None]
-        exponent = distance * np.float32(-decay * np.hypot(k1 / (2 * np.pi), 0.12 / length))
-        uu, vv, ww = (np.exp(np.maximum(rate * exponent, -30)) for rate in (1, of_v, of_w))
-        cross = np.zeros((dy.size, len(ENTRIES), k1.size), np.complex64)
-        for entry, part in {"uu": uu, "vv": vv, "ww": ww, "uw": stress * np.fmin(uu, ww)}.items():
-            cross[:, ENTRIES.index(entry)] = part
+        cross = np.zeros((dy.size, len(ENTRIES), k1.size), np.float32)
+        for entry, coherence in self._coherences(shape, k1, dy, dz).items():
+            cross[:, entry] = coherence
         return cross
+
+    def readings(
+        self,
+        shape: Sequence[float],
+        k1: Floats,
+        dy: Floats,
+        dz: Floats,
+        shares: Floats,
+        gains: Floats,
+    ) -> Floats:
+        parts, gains = self._coherences(shape, k1, dy, dz), gains.astype(np.float32)
+        total = np.zeros((k1.size, dy.size), np.float32)
+        for entry, coherence in parts.items():
+            total += coherence.T * gains[entry, :, None] * shares[:, entry].copy()
+        return total.T
+
+    @staticmethod
+    def _coherences(
+        shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats
+    ) -> dict[int, Floats]:
+        """(lag, k1), for the entries that are not zero."""
+        (decay, of_v, of_w, length, stretch), stress = map(math.exp, shape[:5]), float(shape[5])
+        distance = np.sqrt((dy / stretch) ** 2 + dz**2, dtype=np.float32)
+        exponent = np.outer(
+            np.float32(-decay * np.hypot(k1 / (2 * np.pi), 0.12 / length)), distance
+        )
+        least = np.full(dy.size, -30, np.float32)  # subnormal numbers are slow
+        uu, vv, ww = (np.exp(np.maximum(rate * exponent, least)).T for rate in (1, of_v, of_w))
+        parts = {"uu": uu, "vv": vv, "ww": ww, "uw": stress * (ww if of_w > 1 else uu)}
+        return {ENTRIES.index(entry): part for entry, part in parts.items()}
 
     def _spectra(self, values: Values, height: float, k1: Floats) -> Floats:
         of_u, spectra = math.exp(values["length_u"] + values["length_1"] * height), []
         for name in COMPONENTS:
-            length = np.array(of_u * (math.exp(values[f"length_{name}"]) if name != "u" else 1))
-            # At a speed of 2 pi, a frequency is a wavenumber.
-            flow = models.LocalFlow(
-                component=name, z=k1, speed=np.array(2 * np.pi), length_scale=length
-            )
-            karman = _VON_KARMAN.density(k1, flow)
-            kaimal = _KAIMAL.density(k1, replace(flow, length_scale=2 * length))
+            length = of_u * (math.exp(values[f"length_{name}"]) if name != "u" else 1)
+            karman, kaimal = _unit_spectra(name, length, k1.tobytes())
             variance = math.exp(values.get(f"variance_{name}", 0))
             spectra.append(variance * karman * (kaimal / karman) ** values[f"kaimal_{name}"])
         return np.array(spectra)
+
+
+@lru_cache(maxsize=64)
+def _unit_spectra(component: str, length: float, wavenumbers: bytes) -> tuple[Floats, Floats]:
+    """Von Karman's and Kaimal's. Kept, since most of a fit's parameters leave them as they are."""
+    k1 = np.frombuffer(wavenumbers)
+    # At a speed of 2 pi, a frequency is a wavenumber.
+    flow = models.LocalFlow(
+        component=component, z=k1, speed=np.array(2 * np.pi), length_scale=np.array(length)
+    )
+    doubled = replace(flow, length_scale=np.array(2 * length))
+    return _VON_KARMAN.density(k1, flow), _KAIMAL.density(k1, doubled)
 
 
 _VON_KARMAN, _KAIMAL = models.VonKarmanSpectrum(), models.KaimalSpectrum()

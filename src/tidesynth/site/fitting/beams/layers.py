@@ -138,7 +138,7 @@ def _matrices(pairs: Floats, nodes: Floats) -> Floats:
 
     def block(first: int, second: int) -> Floats:
         if second < first:
-            return block(second, first).conj().swapaxes(1, 2)
+            return cross[first - second, second].conj().swapaxes(1, 2)
         return cross[second - first, first]
 
     return np.block([[block(first, second) for second in nodes] for first in nodes])

@@ -51,10 +51,10 @@ class _Lags(NamedTuple):
     dy: Floats
     dz: Floats
     delays: Floats
-    """(pair, lag, 1, k1), times each lag's weight. The delay between the cells' centres is left
+    """(lag, pair, k1), times each lag's weight. The delay between the cells' centres is left
     out, as it is from the measurements."""
     shares: Floats
-    """(entry, pair): how much of each entry the two readings' directions take."""
+    """(lag and pair, entry): how much of each entry the two readings' directions take."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -79,7 +79,7 @@ class Layer:
     """(band, reading): a first estimate of the noise's spectrum."""
     response: Floats
     """By band: what detrending leaves."""
-    _latest: dict[Any, Floats] = field(default_factory=dict)
+    _latest: dict[Any, tuple[_Lags, list[Floats]]] = field(default_factory=dict)
     """Projections, since a search asks for slopes where it last asked for matrices."""
 
     @cached_property
@@ -102,7 +102,7 @@ class Layer:
     def matrices(self, flow: Candidate, values: Values) -> Floats:
         """Cross-spectra (band, reading, reading) in m^2/s, noise included."""
         cross = self._frozen(flow, values, flow.populations(values, self.height, self.k1))
-        pairs = cross[:-2] * np.exp(self._passage(values)) + self._noise(values)
+        pairs = cross[:-2] * _exp(self._passage(values)) + self._noise(values)
         pairs[:, self._own] += values["aliasing"] * self._folded(cross[-2:, self._own].real)
         return self._square(pairs * self.response[:, None])
 
@@ -116,22 +116,24 @@ class Layer:
                 changes[:, names.index(name)] = cross * term
 
         passage, noise = self._passage(values), self._noise(values)
-        kept = np.exp(passage).astype(np.complex64)
+        response = self.response[:, None]
+        kept = _exp(passage) * response.astype(np.float32)
         slopes = changes[:-2] * kept[:, None]
         above = cross[-2:, own].real.astype(float)
         folded = self._folded(above)
         moved = self._folded(above[:, None] + _SMALL_NUDGE * changes[-2:, :, own].real)
-        slopes[..., own] += values["aliasing"] * (moved - folded[:, None]) / _SMALL_NUDGE
+        moved = (moved - folded[:, None]) * response[:, None] / _SMALL_NUDGE
+        slopes[..., own] += values["aliasing"] * moved
         for index, name in enumerate(names):
             nudged = {**values, name: values[name] + _SMALL_NUDGE}
             if name in ("change", "lateness", "in_step"):
                 rate = (self._passage(nudged) - passage) / _SMALL_NUDGE
-                slopes[:, index] += cross[:-2] * kept * rate
+                slopes[:, index] += cross[:-2] * kept * rate.astype(np.complex64)
             elif name.startswith("noise"):
-                slopes[:, index] = (self._noise(nudged) - noise) / _SMALL_NUDGE
+                slopes[:, index] = (self._noise(nudged) - noise) * (response / _SMALL_NUDGE)
             elif name == "aliasing":
-                slopes[:, index, own] = folded
-        return self._square(slopes[bands] * self.response[bands, None, None].astype(np.float32))
+                slopes[:, index, own] = folded * response
+        return self._square(slopes if bands.all() else slopes[bands])
 
     def forget(self) -> None:
         """Free what was kept for the search."""
@@ -177,7 +179,9 @@ class Layer:
         (first, second), lateness = self._pairs, self._lateness(values)
         travel = np.outer(self.k1[:-2], self.places[second, 0] - self.places[first, 0])
         lost = np.minimum((math.exp(values["change"]) * travel) ** 2, 30)
-        return -lost - 0.5j * (lateness[first] + lateness[second]) * travel
+        passage = np.empty(travel.shape, complex)
+        passage.real, passage.imag = -lost, (lateness[first] + lateness[second]) / -2 * travel
+        return passage
 
     def _folded(self, above: Floats) -> Floats:
         """(band, ..., reading), from the spectra at the two frequencies above Nyquist's."""
@@ -202,9 +206,7 @@ class Layer:
 
     def _frozen(self, flow: Candidate, values: Values, populations: list[Population]) -> Floats:
         """(k1, pair): the cross-spectra of a flow that passes unchanged."""
-        both = zip(self._projections(flow, values, populations), populations, strict=True)
-        cross = sum(_weighted(projection, each.gains) for projection, each in both)
-        return cross * self._amplitude(flow, values)
+        return sum(self._projections(flow, values, populations)[1]) * self._amplitude(flow, values)
 
     def _frozen_slopes(
         self, flow: Candidate, values: Values, populations: list[Population], names: list[str]
@@ -214,7 +216,7 @@ class Layer:
         Many parameters act through a few numbers, and only those need a projection of their own.
         """
         cell, lateness = values["cell"], float(self._lateness(values).mean())
-        lags = self._lags(cell, lateness)
+        lags, projections = self._projections(flow, values, populations)
         rates = [
             {"cell": 1.0},
             {"lateness": 1.0, "in_step": float(self.excess.mean())},
@@ -232,43 +234,49 @@ class Layer:
             for name in names
         ]
         weights, bases = [], []
-        for n, projection in enumerate(self._projections(flow, values, populations)):
-            shape, gains = np.array(populations[n].shape), _by_entry(populations[n].gains)
-            weights.append((_by_entry(np.array([each[n].gains for each in nudged])) - gains))
-            weights[-1] /= _SMALL_NUDGE
-            bases.append(projection)
+        for n, projection in enumerate(projections):
+            shape, gains = populations[n]
             of_shape = (np.array([each[n].shape for each in nudged]) - shape).T / _SMALL_NUDGE
             moves = [(rate, shape, other) for rate, other in of_instrument]
-            steps = zip(of_shape, _NUDGE * np.eye(shape.size), strict=True)
-            moves += [(rate, shape + step, lags) for rate, step in steps if rate.any()]
+            steps = zip(of_shape, _NUDGE * np.eye(len(shape)), strict=True)
+            moves += [(rate, tuple(shape + step), lags) for rate, step in steps if rate.any()]
             for rate, its_shape, its_lags in moves:
-                weights.append(rate[:, None, None] * gains / _NUDGE)
-                bases.append(_project(flow, its_shape.tolist(), self.k1, its_lags) - projection)
-        mixing = np.concatenate(weights, axis=1).transpose(2, 0, 1).astype(np.float32, order="C")
-        slopes = (mixing @ np.concatenate(bases, axis=1).view(np.float32)).view(np.complex64)
+                moved = _project(flow, Population(its_shape, gains), self.k1, its_lags)
+                weights.append(np.outer(rate / _NUDGE, np.ones(self.k1.size)))
+                bases.append(moved - projection)
+            of_gains = _by_entry(np.array([each[n].gains for each in nudged])) - _by_entry(gains)
+            if of_gains.any():
+                weights += list(of_gains.swapaxes(0, 1) / _SMALL_NUDGE)
+                bases += list(_project_entries(flow, shape, self.k1, lags))
+        mixing = np.array(weights).T.astype(np.float32, order="C")
+        stacked = np.ascontiguousarray(np.stack(bases, axis=1))
+        slopes = (mixing @ stacked.view(np.float32)).view(np.complex64)
         return slopes * self._amplitude(flow, values).astype(np.float32)
 
     def _projections(
         self, flow: Candidate, values: Values, populations: list[Population]
-    ) -> list[Floats]:
+    ) -> tuple[_Lags, list[Floats]]:
         instrument = values["cell"], float(self._lateness(values).mean())
-        keys = [(type(flow), each.shape, instrument) for each in populations]
-        if list(self._latest) != keys:
+        key = type(flow), instrument, *((each.shape, each.gains.tobytes()) for each in populations)
+        if key not in self._latest:
             lags = self._lags(*instrument)
             self._latest.clear()
-            self._latest.update({key: _project(flow, key[1], self.k1, lags) for key in keys})
-        return [self._latest[key] for key in keys]
+            self._latest[key] = lags, [_project(flow, each, self.k1, lags) for each in populations]
+        return self._latest[key]
 
     @cached_property
     def _geometry(self) -> tuple[Floats, ...]:
-        """By pair: its centres' separation, nominal lags within it, their weights, its shares."""
+        """The centres' separations, nominal lags (lag, pair, 3), their weights, and the shares."""
         (first, second), spans = self._pairs, self.spans[:, None]
         within = spans[second] * np.tile(_TWO_POINTS, 2)[:, None]
         within -= spans[first] * np.repeat(_TWO_POINTS, 2)[:, None]
         within[self._own] = spans * _OWN_LAGS[:, None]
         weights = np.where((first == second)[:, None], _OWN_WEIGHTS, 0.25)
-        apart = (self.places[second] - self.places[first])[:, None]
-        return apart, within, weights, _shares(self.axes[first], self.axes[second])
+        apart, shares = (
+            self.places[second] - self.places[first],
+            _shares(self.axes[first], self.axes[second]),
+        )
+        return apart, within.swapaxes(0, 1).copy(), weights.T.copy(), shares
 
     def _lags(self, cell: float, lateness: float) -> _Lags:
         apart, within, weights, shares = self._geometry
@@ -281,26 +289,34 @@ def cell_spectra(
     flow: Candidate, values: Values, height: float, k1: Floats, axes: Floats, spans: Floats
 ) -> Floats:
     """(cell, k1), before the level, along the ``axes`` of cells with these ``spans``."""
-    within = spans[:, None] * math.exp(values["cell"]) * _OWN_LAGS[:, None]
-    lags = _lags(k1, 0 * within, within, _OWN_WEIGHTS, _shares(axes, axes))
-    parts = [
-        _weighted(_project(flow, shape, k1, lags), gains)
-        for shape, gains in flow.populations(values, height, k1)
-    ]
+    within = spans * math.exp(values["cell"]) * _OWN_LAGS[:, None, None]
+    lags = _lags(k1, 0 * spans, within, _OWN_WEIGHTS[:, None], _shares(axes, axes))
+    parts = [_project(flow, each, k1, lags) for each in flow.populations(values, height, k1)]
     return np.sum(parts, axis=0).real.T
+
+
+def _exp(logs: Floats) -> Floats:
+    """In complex64, by parts, since the complex function is not vectorised."""
+    size, turn = np.exp(logs.real.astype(np.float32)), logs.imag.astype(np.float32)
+    return _polar(size, turn)
+
+
+def _polar(size: Floats, turn: Floats) -> Floats:
+    found = np.empty(turn.shape, np.complex64)
+    np.multiply(size, np.cos(turn), out=found.real)
+    np.multiply(size, np.sin(turn), out=found.imag)
+    return found
 
 
 def _shares(a: Floats, b: Floats) -> Floats:
     shares = a[:, _FIRST] * b[:, _SECOND] + a[:, _SECOND] * b[:, _FIRST] * (_FIRST != _SECOND)
-    return shares.T.astype(np.complex64, order="C")
+    return np.tile(shares.astype(np.float32), (_OWN_LAGS.size, 1))
 
 
 def _lags(k1: Floats, apart: Floats, within: Floats, weights: Floats, shares: Floats) -> _Lags:
     _, dy, dz = (within + apart).reshape(-1, 3).T
     turn = within[..., :1].astype(np.float32) * -k1.astype(np.float32)
-    delays, weights = np.empty(turn.shape, np.complex64), weights[..., None].astype(np.float32)
-    delays.real, delays.imag = weights * np.cos(turn), weights * np.sin(turn)
-    return _Lags(dy, dz, delays[:, :, None], shares)
+    return _Lags(dy, dz, _polar(weights[..., None].astype(np.float32), turn), shares)
 
 
 def _by_entry(gains: Floats) -> Floats:
@@ -308,14 +324,15 @@ def _by_entry(gains: Floats) -> Floats:
     return np.sqrt(gains[..., _FIRST, :] * gains[..., _SECOND, :])
 
 
-def _weighted(projection: Floats, gains: Floats) -> Floats:
-    weights = _by_entry(gains).T[:, None].astype(np.float32, order="C")
-    return (weights @ projection.view(np.float32)).view(np.complex64)[:, 0]
+def _project(flow: Candidate, eddies: Population, k1: Floats, lags: _Lags) -> Floats:
+    """(k1, pair): the cross-spectrum of two cells' means."""
+    gains = _by_entry(eddies.gains)
+    cross = flow.readings(eddies.shape, k1, lags.dy, lags.dz, lags.shares, gains)
+    return (cross.reshape(lags.delays.shape) * lags.delays).sum(axis=0).T
 
 
-def _project(flow: Candidate, shape: Sequence[float], k1: Floats, lags: _Lags) -> Floats:
-    """(k1, entry, pair): each entry's part in the cross-spectrum of two cells' means."""
+def _project_entries(flow: Candidate, shape: Sequence[float], k1: Floats, lags: _Lags) -> Floats:
+    """(entry, k1, pair): each entry's part in that, before its gain."""
     cross = flow.cross_spectra(shape, k1, lags.dy, lags.dz)
-    cross = cross.reshape(*lags.delays.shape[:2], len(ENTRIES), -1)
-    cross *= lags.delays
-    return np.multiply(cross.sum(axis=1).T, lags.shares, order="C")
+    cross = cross.reshape(*lags.delays.shape[:2], len(ENTRIES), -1) * lags.delays[:, :, None]
+    return (cross.sum(axis=0) * lags.shares[: cross.shape[1], :, None]).transpose(1, 2, 0)
