@@ -40,14 +40,13 @@ def main() -> int:
         writer = get_context("spawn").Process(target=write_days, args=(folder,))
         writer.start()
         writer.join()
+        fit = [*TIDESYNTH, "fit", "-o", "s.toml"]
+        plain = measure([*fit, "day0.nc", "--no-tensor"], folder)
         one, ten = (
-            measure(
-                [*TIDESYNTH, "fit", *(f"day{n}.nc" for n in range(days)), "-o", "s.toml"], folder
-            )
-            for days in (1, 10)
+            measure([*fit, *(f"day{n}.nc" for n in range(days))], folder) for days in (1, 10)
         )
-    print(f"one day: {one}\nten days: {ten}")
-    in_time = one.seconds < 60 and ten.seconds <= 11 * one.seconds
+    print(f"one day, --no-tensor: {plain}\none day: {one}\nten days: {ten}")
+    in_time = plain.seconds < 15 and one.seconds < 31 and ten.seconds <= 11 * one.seconds
     return int(not (in_time and one.peak_bytes < 1e9 and ten.peak_bytes < 1.1 * one.peak_bytes))
 
 

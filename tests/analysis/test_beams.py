@@ -5,12 +5,21 @@ import pytest
 import xarray
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import optimize
 from scipy.spatial.transform import Rotation
 
 from tidesynth.analysis import beams
-from tidesynth.analysis.cleaning import detrend, detrend_response, find_spikes
+from tidesynth.analysis.cleaning import (
+    detrend,
+    detrend_response,
+    fill_gaps,
+    find_spikes,
+    gap_response,
+)
 from tidesynth.analysis.curves import fit_curves
-from tidesynth.analysis.spectral_fits import fit_noise
+from tidesynth.analysis.least_squares import least_squares
+from tidesynth.analysis.spectra import Bands
+from tidesynth.analysis.spectral_fits import fit_family, fit_noise
 
 S, C = np.sin(np.radians(25)), np.cos(np.radians(25))
 STRESSES = np.array([[0.04, 0, -0.006], [0, 0.0225, 0.002], [-0.006, 0.002, 0.0125]])
@@ -92,6 +101,51 @@ def test_the_noise_fit_is_not_the_tails_mean():
 def test_detrending_takes_what_its_response_says():
     power = np.abs(np.fft.rfft(detrend(np.eye(200)))) ** 2
     np.testing.assert_allclose(power.mean(axis=0)[1:6], detrend_response(5), rtol=1e-3)
+
+
+@pytest.mark.parametrize("share", [0, 0.05, 0.5, 0.97])
+def test_gaps_are_bridged_by_straight_lines(share):
+    random, time = np.random.default_rng(0), np.arange(40)
+    series = random.standard_normal((60, 40))
+    series[random.random(series.shape) < share] = np.nan
+    for row, filled in zip(series, fill_gaps(series), strict=True):
+        known = ~np.isnan(row)
+        expected = np.interp(time, time[known], row[known]) if known.any() else 0
+        np.testing.assert_allclose(filled, expected, atol=1e-12)
+
+
+def test_the_gaps_response_is_the_power_of_every_bridged_impulse():
+    missing, bands = np.random.default_rng(0).random((2, 3, 64)) < 0.3, Bands(np.arange(1, 32) / 64)
+    missing[..., [0, -1]] = missing[0, 1] = False
+    impulses = fill_gaps(np.where(missing[..., None, :], np.nan, np.eye(64)))
+    power = (np.abs(np.fft.rfft(impulses)[..., 1:32]) ** 2).mean(axis=-2)
+    np.testing.assert_allclose(gap_response(missing, bands), bands.mean(power))
+
+
+@pytest.mark.parametrize("level", [1e-9, 1, 1e6])
+def test_every_member_of_a_family_is_recognised(level):
+    family = 1 / (1 + np.outer(np.geomspace(0.05, 400, 64), np.geomspace(0.002, 2, 20))) ** (5 / 3)
+    spectra = level * family
+    fit = fit_family(spectra, np.tile(family, (64, 1, 1)), 0.01 * spectra, np.full(20, 100))
+    np.testing.assert_array_equal(fit.position.round(), np.arange(64))
+    np.testing.assert_allclose(fit.model, spectra, rtol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_least_squares_finds_scipys_minimum_within_bounds(seed):
+    random, x = np.random.default_rng(seed), np.geomspace(0.003, 1, 30)
+
+    def model(logs):
+        return np.exp(-np.exp(logs[0]) * np.hypot(x, 0.1 * np.exp(-logs[1])))
+
+    data = model(random.uniform(-1, 3.5, 2)) + 0.02 * random.standard_normal(30)
+    start, low, high = np.array([[2.0, 1], [0, 0], [3, 3]])
+    values, misses, _ = least_squares(lambda logs: (model(logs) - data) / 0.02, start, low, high)
+    best = optimize.least_squares(
+        lambda logs: (model(logs) - data) / 0.02, start, bounds=(low, high)
+    )
+    assert np.all((low <= values) & (values <= high))
+    assert misses @ misses == pytest.approx(2 * best.cost, rel=1e-3)
 
 
 def test_spikes_are_found_and_little_else():

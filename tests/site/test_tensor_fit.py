@@ -27,7 +27,9 @@ from tidesynth.analysis.whittle import Priors, fit_whittle
 from tidesynth.io.cases.case import case_text
 from tidesynth.models.tensor_integrals import TensorIntegrals
 from tidesynth.models.tensors import ENTRIES
-from tidesynth.site.fitting.beams.tensor_table import tensor_cross_spectra
+from tidesynth.site.fitting.beams.candidates import SeparateFlow, TensorFlow, TwoScaleFlow
+from tidesynth.site.fitting.beams.readings import INSTRUMENT_PRIORS, Layer
+from tidesynth.site.fitting.beams.tensor_table import tensor_cross_spectra, tensor_readings
 from tidesynth.target.target import Target
 
 FLOW = peer.Flow((peer.Eddies(6, 2.8, 0.009),), nodes=42, fall=0.02)
@@ -95,6 +97,61 @@ def test_the_table_is_the_integrals():
         expected = exact.coherence(a, b, k1, dy[:, None], dz[:, None])
         coherence = found[:, index] / np.sqrt(spectra[a] * spectra[b])
         np.testing.assert_allclose(coherence, expected, atol=0.01)
+    shares, gains = random.normal(size=(40, 6)).astype("f4"), random.random((6, 9))
+    summed = np.einsum("lek,le,ek->lk", found, shares, gains)
+    misses = tensor_readings(2.6, k1, dy, dz, shares, gains) - summed
+    assert np.all(np.abs(misses) < 1e-5 * np.abs(summed).max(axis=0))
+
+
+@pytest.mark.parametrize("flow", [TensorFlow(), TwoScaleFlow(), SeparateFlow()])
+@pytest.mark.parametrize("cell_size", [0, 1])
+def test_the_slopes_are_those_of_the_matrices(flow, cell_size):
+    axes = beams.beam_axes("nortek", 25, 5) @ beams.turn(2, 20) if cell_size else np.eye(3)
+    channel, cell = np.tile(np.arange(len(axes)), 2), np.arange(2).repeat(len(axes))
+    outward = axes / axes[:, 2:] if cell_size else np.tile([0.0, 0, 1], (3, 1))
+    layer = Layer(
+        channel=channel,
+        axes=axes[channel],
+        places=outward[channel] * (8 + 3 * cell[:, None]),
+        spans=outward[channel] * cell_size,
+        heights=0.3 + 0.3 * cell,
+        speed=2.0,
+        excess=0.1 + 0.1 * cell,
+        frequency=np.geomspace(0.005, 0.9, 9),
+        step=0.5,
+        noise=np.full((9, channel.size), 1e-3),
+        response=np.linspace(0.7, 1, 9),
+    )
+    priors = flow.priors | INSTRUMENT_PRIORS
+    values = {name: prior.mean + 0.1 * prior.width for name, prior in priors.items()}
+    values |= {"level": -4, "gamma": 2.5, "decay_w": 0.2}
+    names, bands = [name for name in priors if name not in layer.idle], np.arange(9) != 3
+    slopes = layer.slopes(flow, values, names, bands)
+    own = np.sqrt(np.einsum("kii->ki", layer.matrices(flow, values)).real)[bands]
+    scale = own[:, :, None] * own[:, None]
+    for name, slope in zip(names, slopes.swapaxes(0, 1), strict=True):
+        up, down = (layer.matrices(flow, values | {name: values[name] + d}) for d in (0.01, -0.01))
+        expected = (up - down)[bands] / 0.02 / scale
+        # One-sided steps of 0.02 miss by 0.01 of the curvature, which is a few times the slope.
+        assert np.linalg.norm(slope / scale - expected) <= 0.06 * np.linalg.norm(expected), name
+
+
+def test_without_the_tensor_the_separate_models_are_fitted_alike_on_any_threads(
+    cli, case_file, monkeypatch
+):
+    sample(cli, case_file, "a.nc", {"time.duration": 3600}, "--cells=12", "--blank=8")
+    sites = []
+    for threads in (1, 3):
+        monkeypatch.setattr("tidesynth.site.fitting.passes.allotted_threads", lambda n=threads: n)
+        assert cli("fit", "a.nc", "-o", "site.toml", "--no-tensor").exit_code == 0
+        sites.append(Path("site.toml").read_text())
+    assert sites[0] == sites[1] and "[classes.tensor" not in sites[0]
+    (found,) = fit_site("a.nc", tensor=False).to_dict()["classes"]
+    assert load_site("site.toml").to_dict()["classes"] == [found]
+    for name, true in zip("uvw", (0.25, 0.1875, 0.125), strict=True):
+        assert np.mean(found[f"sigma_{name}"]) == pytest.approx(true, rel=0.12), name
+    with pytest.raises(InputError, match="leave out the rotor, or --no-tensor"):
+        fit_site("a.nc", tensor=False, rotor={"diameter": 8, "hub_height": 15})
 
 
 @pytest.mark.parametrize(("count", "angle"), [(4, 0), (4, 20), (4, 45), (5, 45)])

@@ -53,7 +53,8 @@ def fit_whittle(
 ) -> WhittleFit:
     """By Fisher's scoring. ``counts`` are the Fourier coefficients that each matrix is worth.
 
-    It stops early if the score is too far from ``to_beat`` ever to get there.
+    It stops early if the score is too far from ``to_beat`` ever to get there. The covariance
+    then counts the last step as a standard error, since there may be as far still to go.
 
     Raises ``LinAlgError`` unless the model is positive definite at the start.
     """
@@ -69,7 +70,7 @@ def fit_whittle(
         prior = precision @ (values - priors.mean)[free] ** 2
         return 2 * counts @ misses + prior, model, whiten, white
 
-    values, gain = start.copy(), 0.0
+    values, gain, unfinished = start.copy(), 0.0, np.zeros(start.size)
     best, model, whiten, white = deviance(values)
     for _ in range(_MOST_STEPS):
         gradients, their_whitening = _white_slopes(slopes(values), whiten), whiten
@@ -86,22 +87,24 @@ def fit_whittle(
         )
         step = np.zeros(values.size)
         step[free[~held]] = np.linalg.solve(curvature[np.ix_(~held, ~held)], pull[~held])
-        gain, before = step[free] @ pull, gain
+        gain, before = float(step[free] @ pull), gain
         if gain < _SETTLED:
             break
         # Gains fall by a steady ratio near the end, so the last slopes need not be worked out.
-        last = gain**2 < _SETTLED * before and gain < _NEAR
-        last |= best - _HOPELESS * gain > to_beat + _FAR
+        settled = gain**2 < _SETTLED * before
+        hopeless = best - _HOPELESS * gain > to_beat + _FAR
+        unfinished = step.copy() if hopeless else unfinished
         step /= max(1, np.max(np.abs(step[free]) / priors.width[free]) / _STRIDE)
         for share in 0.4 ** np.arange(5):
             trial = np.clip(values + share * step, priors.low, priors.high)
             with suppress(np.linalg.LinAlgError):
                 if (found := deviance(trial))[0] < best:
+                    settled |= best - found[0] < _SETTLED * share
                     values, (best, model, whiten, white) = trial, found
                     break
         else:
             break
-        if last:
+        if hopeless or (settled and gain < _NEAR):
             break
 
     covariance = np.zeros((values.size, values.size))
@@ -109,7 +112,7 @@ def fit_whittle(
     pulls = [_along(gradients, _whitened(change, their_whitening), counts) for change in changes]
     return WhittleFit(
         values=values,
-        covariance=covariance,
+        covariance=covariance + np.outer(unfinished, unfinished),
         model=model,
         score=float(best + 2 * np.trace(inverse @ information)),
         shifts=np.reshape(pulls, (-1, free.size)) @ covariance[free],

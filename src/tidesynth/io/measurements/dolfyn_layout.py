@@ -284,7 +284,7 @@ class _Source:
             velocity = raw_instruments.corrected_for_motion(data, time, self._hints.head_offset)
         else:
             velocity = data["vel"].values
-        velocity = velocity.astype(np.float32).reshape(self._count, -1, time.size)
+        velocity = velocity.astype(np.float32, copy=False).reshape(self._count, -1, time.size)
         bed = None if self._instrument.upward else platform.bottom_track(data)
         if bed is not None:
             velocity = velocity - bed[:, None]

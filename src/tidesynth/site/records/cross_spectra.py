@@ -47,19 +47,24 @@ def cross_spectra(
     slowness = 1 / np.maximum(speed[cells], 0.05)
     count, channels = cells.size, len(axes)
     cross = np.full((LAYER_NODES, channels, channels, count, len(bands.slices), 2), np.nan, "f4")
-    frequency = np.float32(2 * np.pi * bands.frequency)
     for apart in range(min(LAYER_NODES, count)):
         first, second = np.s_[: count - apart], np.s_[apart:]
         pace = (slowness[first] + slowness[second]) / 2
         # A pair's delay is a difference, so each of its cells can be given its own part.
         ends = []
         for end in (first, second) if apart else (first,):
-            turn = np.float32(x[:, end] * pace)[..., None] * frequency
-            delayed = np.empty(turn.shape, np.complex64)
-            delayed.real, delayed.imag = np.cos(turn), np.sin(turn)
-            delayed *= nodes[:, end]
+            delayed = _phasors(x[:, end] * pace, bands.frequency) * nodes[:, end]
             ends.append(delayed.swapaxes(0, 1))
         a, b = ends[0].conj(), ends[-1].swapaxes(1, 2)
         sums = np.stack([a[..., band] @ b[:, band] for band in bands.slices], axis=-1)
         cross.view(np.complex64)[apart, :, :, first, :, 0] = np.moveaxis(sums, 0, 2) / bands.counts
     return {"axes": axes, "outward": outward, "pairs": cross}
+
+
+def _phasors(delay: Floats, frequency: Floats) -> Any:
+    """exp(2 pi i delay frequency) at evenly spaced frequencies, as products of two short tables."""
+    run = math.isqrt(frequency.size) + 1
+    parts = frequency[::run], frequency[:run] - frequency[0]
+    turns = (np.float32(2 * np.pi * delay[..., None] * part) for part in parts)
+    coarse, fine = (np.cos(turn) + 1j * np.sin(turn) for turn in turns)
+    return (coarse[..., None] * fine[..., None, :]).reshape(*delay.shape, -1)[..., : frequency.size]

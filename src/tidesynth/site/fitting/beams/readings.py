@@ -164,7 +164,7 @@ class Layer:
     def _square(self, pairs: Floats) -> Floats:
         """Hermitian matrices from their upper triangles."""
         matrices, order = pairs.take(self._pair_of, axis=-1), np.arange(self.channel.size)
-        matrices.imag *= np.sign(order - order[:, None]).astype(np.float32)  # type: ignore[misc]
+        matrices.imag *= np.sign(order - order[:, None]).astype(np.float32)
         return matrices
 
     def _lateness(self, values: Values) -> Floats:

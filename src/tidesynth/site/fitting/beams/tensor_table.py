@@ -15,7 +15,7 @@ _GAMMA_STEP, _K1_STEP = 0.5, 0.45
 _LOG_K1 = np.arange(-8.1, 6.5, _K1_STEP)
 _LAG_UNIT, _LAG_STEP, _LAG_COUNT = 0.004, 0.17, 58
 _QUADRATURE_STEP = 0.18
-_SIGNS = np.float32([[1] * len(ENTRIES), np.where(np.isin(ENTRIES, ODD_ENTRIES), -1, 1)])
+_SIGNS = np.where(np.outer([False, True], np.isin(ENTRIES, ODD_ENTRIES)), -1, 1).astype(np.float32)
 _ENTRY_OF = np.tile(np.arange(len(ENTRIES), dtype=np.int32), 4)
 
 
