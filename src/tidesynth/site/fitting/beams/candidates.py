@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from tidesynth.analysis.beams import SIGMA_RATIOS
 from tidesynth.arrays import Floats
 from tidesynth.case.turbulence import COMPONENTS
 from tidesynth.models.tensors import ENTRIES, LARGEST_GAMMA, large_eddy_share
-from tidesynth.site.fitting.beams.tensor_table import tensor_cross_spectra
+from tidesynth.site.fitting.beams.tensor_table import tensor_cross_spectra, tensor_readings
 
 Values = Mapping[str, float]
 
@@ -36,13 +37,15 @@ _COMMON = {
     "level_3": Prior(0, 0.15),
     "length_1": Prior(0, 0.4),
 }
+LEVEL_TERMS = ("level", "level_1", "level_2", "level_3")
+"""Of Legendre's series in height, for the level's logarithm."""
 
 
 class Population(NamedTuple):
     """Eddies that are independent of any others."""
 
     shape: tuple[float, ...]
-    """All that ``cross_spectra`` needs."""
+    """All that ``cross_spectra`` needs, with lengths and rates as their logarithms."""
     gains: Floats
     """Factors (component, k1) on the spectra."""
 
@@ -52,7 +55,7 @@ class Candidate(ABC):
 
     def level(self, values: Values, height: Floats) -> Floats:
         """The factor on every spectrum at each height."""
-        terms = [values[name] for name in ("level", "level_1", "level_2", "level_3")]
+        terms = [values[name] for name in LEVEL_TERMS]
         return np.exp(np.polynomial.legendre.legval(height, terms))
 
     @abstractmethod
@@ -61,6 +64,18 @@ class Candidate(ABC):
     @abstractmethod
     def cross_spectra(self, shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats) -> Floats:
         """(lag, entry, k1), one-sided in k1, before the level and the gains."""
+
+    @abstractmethod
+    def readings(
+        self,
+        shape: Sequence[float],
+        k1: Floats,
+        dy: Floats,
+        dz: Floats,
+        shares: Floats,
+        gains: Floats,
+    ) -> Floats:
+        """(lag, k1): their sum with ``shares`` (lag, entry) and ``gains`` (entry, k1)."""
 
 
 class TensorFlow(Candidate):
@@ -79,13 +94,31 @@ class TensorFlow(Candidate):
         return np.clip(values["gamma"] + values["gamma_1"] * height, -1.4, LARGEST_GAMMA)
 
     def populations(self, values: Values, height: float, k1: Floats) -> list[Population]:
-        shape = float(self.length(values, height)), float(self.gamma(values, height)), 1.0
+        shape = math.log(self.length(values, height)), float(self.gamma(values, height)), 0.0
         return [Population(shape, np.ones((3, k1.size)))]
 
     def cross_spectra(self, shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats) -> Floats:
-        length, gamma, stretch = shape
-        cross = tensor_cross_spectra(gamma, k1 * length, dy / length / stretch, dz / length)
-        return 2 * length ** (5 / 3) * cross
+        level, scaled = self._scaled(shape, k1, dy, dz)
+        return level * tensor_cross_spectra(*scaled)
+
+    def readings(
+        self,
+        shape: Sequence[float],
+        k1: Floats,
+        dy: Floats,
+        dz: Floats,
+        shares: Floats,
+        gains: Floats,
+    ) -> Floats:
+        level, scaled = self._scaled(shape, k1, dy, dz)
+        return tensor_readings(*scaled, shares, level * gains)
+
+    @staticmethod
+    def _scaled(
+        shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats
+    ) -> tuple[float, tuple[float, Floats, Floats, Floats]]:
+        length, gamma, stretch = math.exp(shape[0]), shape[1], math.exp(shape[2])
+        return 2 * length ** (5 / 3), (gamma, k1 * length, dy / (length * stretch), dz / length)
 
 
 class TwoScaleFlow(TensorFlow):
@@ -106,12 +139,9 @@ class TwoScaleFlow(TensorFlow):
 
     def populations(self, values: Values, height: float, k1: Floats) -> list[Population]:
         (small,) = super().populations(values, height, k1)
-        (length, gamma, _), (scale, *levels, stretch) = (
-            small.shape,
-            self.large_eddies(values).tolist(),
-        )
-        gains = np.outer(levels, large_eddy_share(k1 * length))
-        return [small, Population((scale * length, gamma, stretch), gains)]
+        length, gamma, _ = small.shape
+        gains = np.outer(self.large_eddies(values)[1:4], large_eddy_share(k1 * math.exp(length)))
+        return [small, Population((length + values["scale"], gamma, values["stretch"]), gains)]
 
 
 class SeparateFlow(Candidate):
@@ -136,33 +166,66 @@ class SeparateFlow(Candidate):
     }
 
     def populations(self, values: Values, height: float, k1: Floats) -> list[Population]:
-        names = "decay", "decay_v", "decay_w", "coherence_length", "stretch"
-        shape = *(math.exp(values[name]) for name in names), values["stress"]
+        names = "decay", "decay_v", "decay_w", "coherence_length", "stretch", "stress"
+        shape = tuple(values[name] for name in names)
         return [Population(shape, self._spectra(values, height, k1))]
 
     def cross_spectra(self, shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats) -> Floats:
-        decay, of_v, of_w, length, stretch, stress = shape
-        distance = np.hypot(dy / stretch, dz)[:, None]
-        exponent = np.float32(decay * distance * np.hypot(k1 / (2 * np.pi), 0.12 / length))
         cross = np.zeros((dy.size, len(ENTRIES), k1.size), np.float32)
-        for entry, rate in {"uu": 1, "vv": of_v, "ww": of_w, "uw": max(1, of_w)}.items():
-            cross[:, ENTRIES.index(entry)] = np.exp(-np.minimum(rate * exponent, 30))
-        cross[:, ENTRIES.index("uw")] *= stress
+        for entry, coherence in self._coherences(shape, k1, dy, dz).items():
+            cross[:, entry] = coherence
         return cross
+
+    def readings(
+        self,
+        shape: Sequence[float],
+        k1: Floats,
+        dy: Floats,
+        dz: Floats,
+        shares: Floats,
+        gains: Floats,
+    ) -> Floats:
+        parts, gains = self._coherences(shape, k1, dy, dz), gains.astype(np.float32)
+        total = np.zeros((k1.size, dy.size), np.float32)
+        for entry, coherence in parts.items():
+            total += coherence.T * gains[entry, :, None] * shares[:, entry].copy()
+        return total.T
+
+    @staticmethod
+    def _coherences(
+        shape: Sequence[float], k1: Floats, dy: Floats, dz: Floats
+    ) -> dict[int, Floats]:
+        """(lag, k1), for the entries that are not zero."""
+        (decay, of_v, of_w, length, stretch), stress = map(math.exp, shape[:5]), float(shape[5])
+        distance = np.sqrt((dy / stretch) ** 2 + dz**2, dtype=np.float32)
+        exponent = np.outer(
+            np.float32(-decay * np.hypot(k1 / (2 * np.pi), 0.12 / length)), distance
+        )
+        least = np.full(dy.size, -30, np.float32)  # subnormal numbers are slow
+        uu, vv, ww = (np.exp(np.maximum(rate * exponent, least)).T for rate in (1, of_v, of_w))
+        parts = {"uu": uu, "vv": vv, "ww": ww, "uw": stress * (ww if of_w > 1 else uu)}
+        return {ENTRIES.index(entry): part for entry, part in parts.items()}
 
     def _spectra(self, values: Values, height: float, k1: Floats) -> Floats:
         of_u, spectra = math.exp(values["length_u"] + values["length_1"] * height), []
         for name in COMPONENTS:
-            length = np.array(of_u * (math.exp(values[f"length_{name}"]) if name != "u" else 1))
-            # At a speed of 2 pi, a frequency is a wavenumber.
-            flow = models.LocalFlow(
-                component=name, z=k1, speed=np.array(2 * np.pi), length_scale=length
-            )
-            karman = _VON_KARMAN.density(k1, flow)
-            kaimal = _KAIMAL.density(k1, replace(flow, length_scale=2 * length))
+            length = of_u * (math.exp(values[f"length_{name}"]) if name != "u" else 1)
+            karman, kaimal = _unit_spectra(name, length, k1.tobytes())
             variance = math.exp(values.get(f"variance_{name}", 0))
             spectra.append(variance * karman * (kaimal / karman) ** values[f"kaimal_{name}"])
         return np.array(spectra)
+
+
+@lru_cache(maxsize=64)
+def _unit_spectra(component: str, length: float, wavenumbers: bytes) -> tuple[Floats, Floats]:
+    """Von Karman's and Kaimal's. Kept, since most of a fit's parameters leave them as they are."""
+    k1 = np.frombuffer(wavenumbers)
+    # At a speed of 2 pi, a frequency is a wavenumber.
+    flow = models.LocalFlow(
+        component=component, z=k1, speed=np.array(2 * np.pi), length_scale=np.array(length)
+    )
+    doubled = replace(flow, length_scale=np.array(2 * length))
+    return _VON_KARMAN.density(k1, flow), _KAIMAL.density(k1, doubled)
 
 
 _VON_KARMAN, _KAIMAL = models.VonKarmanSpectrum(), models.KaimalSpectrum()
