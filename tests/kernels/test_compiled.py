@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tidesynth.kernels import compiled, measuring
+from tidesynth.kernels.device import Device
 from tidesynth.kernels.layouts import CirculantEmbedding
 from tidesynth.kernels.phases import draw_phasors
 from tidesynth.synth.plan import Plan
