@@ -20,8 +20,15 @@ _REVISION = 3
 
 @cache
 def library() -> ctypes.CDLL | None:
-    """``None`` where the package was installed without GCC or Clang, or the build is stale."""
-    if not (built := util.find_spec("tidesynth.kernels._loops")):
+    """``None`` where the package was installed without a compiler, or the build is stale."""
+    plain = _load("_loops")
+    if plain and hasattr(plain, "has_avx2") and plain.has_avx2():
+        return _load("_loops_avx2") or plain
+    return plain
+
+
+def _load(name: str) -> ctypes.CDLL | None:
+    if not (built := util.find_spec(f"tidesynth.kernels.{name}")):
         return None
     try:
         loops = ctypes.CDLL(built.origin)

@@ -9,8 +9,14 @@
 /* One build must serve every node of a cluster, so the instructions are chosen on loading.
  * WIDE_LOOP is for plain loops over 16 lanes, which AVX-512 holds in one register. Every 64-bit Arm
  * processor has NEON, so there is nothing to choose there.
+ *
+ * Only GCC with glibc can choose within one library. Elsewhere setup.py builds a second, FOR_AVX2,
+ * and compiled.py chooses between the two.
  */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#if defined(__x86_64__) && defined(FOR_AVX2)
+#define LOOP __attribute__((target("avx2,fma")))
+#define WIDE_LOOP LOOP
+#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define LOOP __attribute__((target_clones("arch=x86-64-v3", "default")))
 #define WIDE_LOOP __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
