@@ -22,7 +22,7 @@ from tidesynth.batch.study import Batch, Job, Variant
 from tidesynth.batch.tables import Receipt, Row
 from tidesynth.errors import InputError
 from tidesynth.io.common.checksums import checksum, parts_of
-from tidesynth.io.common.staging import PARTIAL_SUFFIX, remove
+from tidesynth.io.common.staging import PARTIAL_SUFFIX, check_path, remove
 from tidesynth.io.fields.formats import FORMATS
 from tidesynth.io.fields.manifest import (
     MANIFEST,
@@ -103,6 +103,14 @@ class Ledger:
     def case_path(self, name: str) -> Path:
         return self.folder / "cases" / f"{name}.toml"
 
+    def check_paths(self, jobs: Sequence[Job], formats: Sequence[str]) -> None:
+        """Refuse, before any field is made, names that this system cannot take."""
+        # Seeds rise, so a case's last has its longest name.
+        for variant, job in {job.variant: job for job in jobs}.items():
+            files = (self.folder / variant.folder / (job.stem + FORMATS[f].suffix) for f in formats)
+            for path in (self.receipt_path(job.stem), *files, self.case_path(variant.name)):
+                check_path(path)
+
     def check_own(self, case_names: Iterable[str], overwrite: bool) -> None:
         """Refuse a folder where the batch's lists or cases would replace someone's files."""
         openings = {self.case_path(name): CASE_HEADING.strip() for name in case_names}
@@ -145,6 +153,12 @@ class Ledger:
     def missing(self, job: Job, formats: Sequence[str], overwrite: bool) -> list[str]:
         """The formats still to write. Raises rather than trust or replace another's file."""
         receipt, missing = self.receipt(job.stem), []
+        name, earlier = job.variant.name, receipt["case"] if receipt else ""
+        if earlier != name and earlier.casefold() == name.casefold():
+            raise InputError(
+                f"{self.folder / job.stem} was made as {earlier!r}, and this disk ignores letter "
+                "case; spell the name as it was, or use another folder"
+            )
         if receipt and current_fingerprint(receipt) != job.variant.fingerprint:
             self._refuse(overwrite, job.stem, changed_case(receipt, job.variant))
             return list(formats)

@@ -12,6 +12,7 @@ from tidesynth.batch.roster import Roster
 from tidesynth.batch.tables import Receipt
 from tidesynth.errors import InputError
 from tidesynth.io.common.staging import staged
+from tidesynth.io.common.windows import FileInUse
 from tidesynth.io.fields.manifest import MANIFEST, MANIFEST_VERSION
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ class Published:
     fatigue: "Fatigue | None"
     foreign: list[str]
     """Tables that were not written, because someone's own file has that name."""
+    outdated: list[str]
+    """Tables that could not be brought up to date, because another program has them open."""
 
 
 def publish(folder: Path, marks: Path, whole: Sequence[Receipt], roster: Roster) -> Published:
@@ -55,13 +58,34 @@ def publish(folder: Path, marks: Path, whole: Sequence[Receipt], roster: Roster)
         with staged(marks / name) as staging:
             staging.write_text(marks / f"{name}.ours", "")
     names = [name for name in texts if name not in taken]
-    with staged(folder / MANIFEST) as staging:
-        for name in names:
-            staging.write_text(folder / name, texts[name])
-        for name in rows.keys() - texts.keys() - taken:
-            staging.retire(folder / name)
-            staging.retire(marks / f"{name}.ours")
-    return Published(names, len(receipts), len(unlisted), fatigue, sorted(taken & texts.keys()))
+    wanted = {name: texts.get(name) for name in (*names, *(rows.keys() - texts.keys() - taken))}
+    outdated = [n for n in _write(folder, marks, wanted) if not _holds(folder / n, wanted[n])]
+    names, foreign = [n for n in names if n not in outdated], sorted(taken & texts.keys())
+    return Published(names, len(receipts), len(unlisted), fatigue, foreign, outdated)
+
+
+def _write(folder: Path, marks: Path, texts: dict[str, str | None]) -> list[str]:
+    """Write each text, or remove the table that has none. Returns the tables that are in use."""
+    try:
+        with staged(folder / MANIFEST) as staging:
+            for name, text in texts.items():
+                if text is None:
+                    staging.retire(folder / name)
+                    staging.retire(marks / f"{name}.ours")
+                else:
+                    staging.write_text(folder / name, text)
+    except FileInUse as error:
+        held = error.path.name
+        if held == MANIFEST or held not in texts:
+            raise
+        return [held, *_write(folder, marks, {n: t for n, t in texts.items() if n != held})]
+    return []
+
+
+def _holds(path: Path, text: str | None) -> bool:
+    with suppress(OSError, UnicodeError):
+        return path.read_text(encoding="utf-8") == text
+    return False
 
 
 def _fatigue(fields: list[tuple[tables.Row, Receipt]], roster: Roster) -> "Fatigue | None":

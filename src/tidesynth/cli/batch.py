@@ -95,6 +95,7 @@ def batch(
     gpu_elsewhere = (scheduler or cluster) and orders.device == "gpu"
     here = select_device("cpu" if gpu_elsewhere else device, threads)
     jobs = shard_of(asked.jobs, shard) if shard else asked.jobs
+    Ledger(folder).check_paths(jobs, orders.formats)
     verdict, runs = None, None
     if asked.openfast:
         from tidesynth.batch.loadset.runs import Runs
@@ -197,7 +198,9 @@ def _hand_over(jobs: "list[Job]", orders: "Orders", runs: "Runs | None") -> None
     try:
         published = ledger.publish()
         *others, last = published.names
-        names = f"{orders.folder / ', '.join(others)} and {last}"
+        names = (
+            f"{orders.folder / ', '.join(others)} and {last}" if others else orders.folder / last
+        )
         say("Wrote", f"{names}, listing {published.fields} field(s)")
         if runs and (written := runs.write({job.variant for job in jobs})):
             say("Wrote", f"{written} OpenFAST run(s) in {orders.folder / RUNS}")
@@ -206,6 +209,12 @@ def _hand_over(jobs: "list[Job]", orders: "Orders", runs: "Runs | None") -> None
         raise typer.Exit(FAILED) from None
     for name in published.foreign:
         say("Warning", f"{orders.folder / name} is not a batch's, so it is left as it is")
+    for name in published.outdated:
+        say(
+            "Warning",
+            f"{orders.folder / name} is OUT OF DATE, because it is open in another program or "
+            "read-only; close it and run this again, which makes no field twice",
+        )
     if published.unlisted:
         say(
             "Note",

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from tidesynth.io.common.windows import is_device_name
 from tidesynth.schema.base import (
     AnyCase,
     Fraction,
@@ -59,6 +60,11 @@ def _file_name(name: str) -> str:
         raise ValueError(
             f"{name!r:.60} cannot name files; use up to 80 letters, digits, . + - and _, and "
             f"neither {' nor '.join(_RESERVED)}"
+        )
+    # On every system, since the folders of a load set go on to Bladed.
+    if is_device_name(name):
+        raise ValueError(
+            f"{name!r} is a device on Windows, so it cannot name files; choose another"
         )
     return name
 

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from tidesynth.errors import InputError
-from tidesynth.io.common.staging import check_destination, staged
+from tidesynth.io.common.staging import check_destination, check_path, staged
+from tidesynth.io.common.windows import check_names
 
 
 class Result(Protocol):
@@ -18,10 +19,12 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
     """Refuse, before the work, an output that cannot be written or would replace an input."""
     taken = {path.resolve() for path in inputs if path}
     for path in filter(None, outputs):
+        check_names(path)
         if path.resolve() in taken:
             raise InputError(f"{path}: is also an input or another output; choose another name")
         if path.is_dir():
             raise InputError(f"{path}: is a folder; give a file name")
+        check_path(path)
         check_destination(path.parent, 0)
         taken.add(path.resolve())
 

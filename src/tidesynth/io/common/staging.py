@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tidesynth.errors import InputError
 from tidesynth.io.common.inputs import check_not_input
+from tidesynth.io.common.windows import check_length, check_movable, check_names, move
 from tidesynth.machine import format_bytes
 
 PARTIAL_SUFFIX = ".partial"
@@ -37,6 +38,7 @@ class Staging:
 
     def path_for(self, final: Path) -> Path:
         """Where to write the file or Zarr store that will become ``final``."""
+        check_path(final)
         if final.is_dir() and not _is_zarr_store(final) and any(final.iterdir()):
             raise InputError(f"{final}: is a folder in use; move it or choose another name")
         check_not_input(final)
@@ -48,7 +50,8 @@ class Staging:
         return self._temporary[final]
 
     def write_text(self, final: Path, text: str) -> None:
-        self.path_for(final).write_text(text, encoding="utf-8", errors="backslashreplace")
+        """The same bytes on every system, and so the same checksum."""
+        self.path_for(final).write_text(text, "utf-8", "backslashreplace", newline="\n")
 
     def retire(self, final: Path) -> None:
         """Remove an earlier run's file before any new one is renamed into place."""
@@ -58,18 +61,21 @@ class Staging:
     def commit(self) -> None:
         if not self._replace and (taken := [path for path in self.affected if path.exists()]):
             raise InputError(f"{taken[0]}: already exists; choose another name, or --overwrite")
+        # All are tried first, lest a new file be left beside an old companion that was open.
+        for path in dict.fromkeys(self.affected):
+            check_movable(path)
         for stale in self._retired:
             if stale.exists():
                 # Renamed first, since a folder is not removed in one step.
-                remove(stale.replace(_hidden_beside(stale)))
+                remove(move(stale, _hidden_beside(stale), stale))
         for final, temporary in self._temporary.items():
             if final.is_dir() or (temporary.is_dir() and final.exists()):
                 # A folder cannot be replaced in one step, so the old one steps aside first.
-                old = final.replace(_hidden_beside(final))
-                temporary.replace(final)
+                old = move(final, _hidden_beside(final), final)
+                move(temporary, final, final)
                 remove(old)
             else:
-                temporary.replace(final)
+                move(temporary, final, final)
 
     def discard(self) -> None:
         for temporary in self._temporary.values():
@@ -87,10 +93,18 @@ def staged(destination: Path, replace: bool = True) -> Iterator[Staging]:
         yield staging
         staging.commit()
     except OSError as error:
+        if isinstance(error.filename, str):  # it may lie deep in a store
+            check_length(Path(error.filename))
         kind = DiskFull if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+        denied = isinstance(error, PermissionError)
+        remedy = (
+            "check its permissions and that no program has it open,"
+            if denied
+            else "free some space"
+        )
         raise kind(
             f"{destination}: cannot be written: {error.strerror or error}; "
-            "free some space or choose another place"
+            f"{remedy} or choose another place"
         ) from None
     finally:
         staging.discard()
@@ -104,8 +118,15 @@ def remove(path: Path) -> None:
             path.unlink()
 
 
+def check_path(final: Path) -> None:
+    """Refuse a name that this system cannot take."""
+    check_names(final)
+    check_length(final, added=len(_hidden_beside(final).name) - len(final.name))
+
+
 def check_destination(folder: Path, needed: int) -> int:
     """Refuse a folder that cannot take ``needed`` bytes. Returns the bytes free."""
+    check_names(folder)
     try:
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         free = shutil.disk_usage(existing).free

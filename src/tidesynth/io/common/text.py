@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tidesynth.errors import InputError
+from tidesynth.io.common import windows
 from tidesynth.io.common.inputs import note_input
 from tidesynth.machine import format_bytes
 
@@ -40,7 +41,9 @@ def reading(path: Path, replaceable: bool = False) -> Iterator[None]:
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the name and the folder") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        locked = windows.IS_WINDOWS and isinstance(error, PermissionError) and path.is_file()
+        remedy = "; close it in any other program, and check its permissions" * locked
+        raise InputError(f"{path}: cannot be read: {error.strerror}{remedy}") from None
 
 
 def read_text(path: Path, replaceable: bool = False) -> str:

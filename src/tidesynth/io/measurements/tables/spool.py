@@ -45,9 +45,13 @@ class Spool:
         self._write_blocks()
 
     def blocks(self) -> Iterator[Block]:
-        with self._sorted.open("rb") as file:
-            for _ in range(self._block_count):
-                yield Block(time=np.load(file), velocity=np.load(file))
+        place = 0
+        for _ in range(self._block_count):
+            # Closed between blocks: a reader may stop, and Windows cannot delete an open file.
+            with self._sorted.open("rb") as file:
+                file.seek(place)
+                block, place = Block(time=np.load(file), velocity=np.load(file)), file.tell()
+            yield block
 
     def step(self) -> float:
         """As ``regular_step``, without holding the whole clock."""
