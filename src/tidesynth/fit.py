@@ -125,7 +125,7 @@ def fit_site(
     placed = _placed(rotor, options.depth) if rotor else None
     hints, paths = _hints(options, head_offset, columns), dict.fromkeys(map(main_file, given))
     labels = {"name": given[0].stem, "files": tuple(path.name for path in given)}
-    with tempfile.TemporaryDirectory(prefix="tidesynth-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="tidesynth-", ignore_cleanup_errors=True) as scratch:
         read = {path: read_file(path, Path(scratch, str(n)), hints) for n, path in enumerate(paths)}
         records = {path: each for path, each in read.items() if isinstance(each, Record)}
         tables = {path: each for path, each in read.items() if not isinstance(each, Record)}
@@ -159,7 +159,7 @@ def fit_options(keys: Mapping[str, Any]) -> FitOptions:
 
 def inspect_file(path: Path, options: FitOptions, columns: Mapping[str, str]) -> dict[str, Any]:
     """What the file holds, and what can be fitted to it."""
-    with tempfile.TemporaryDirectory(prefix="tidesynth-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="tidesynth-", ignore_cleanup_errors=True) as scratch:
         found = read_file(path, Path(scratch, "0"), _hints(options, None, columns))
         with about(path):
             if isinstance(found, Record):

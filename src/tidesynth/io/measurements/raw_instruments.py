@@ -14,6 +14,7 @@ import numpy as np
 
 from tidesynth.arrays import Floats
 from tidesynth.errors import InputError
+from tidesynth.io.common.staging import remove
 from tidesynth.io.measurements.frames import framing_of
 
 _INSTALL = "install the mhkit extra: pip install '.[mhkit]' in the checkout, or pip install mhkit"
@@ -66,7 +67,7 @@ def to_netcdf(path: Path, folder: Path) -> tuple[list[Path], list[str]]:
             problems.append(f"{type(error).__name__}: {error}")
         else:
             converted.append(raw.with_suffix(".nc"))
-        raw.unlink()
+        remove(raw)  # a reader that failed may still have it open
     if not converted:
         why = " ".join("".join(problems[:1]).replace(str(folder), "").split())[:150]
         raise InputError(
