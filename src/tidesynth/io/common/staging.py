@@ -121,7 +121,7 @@ def remove(path: Path) -> None:
 def check_path(final: Path) -> None:
     """Refuse a name that this system cannot take."""
     check_names(final)
-    check_length(final, added=len(_hidden_beside(final).name) - len(final.name))
+    check_length(final, added=len(f"..01234567{PARTIAL_SUFFIX}"))
 
 
 def check_destination(folder: Path, needed: int) -> int:
