@@ -129,11 +129,11 @@ def check_destination(folder: Path, needed: int) -> int:
     check_names(folder)
     try:
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not existing.is_dir():
+            raise InputError(f"{existing}: is a file, not a folder; choose another output folder")
         free = shutil.disk_usage(existing).free
     except OSError as error:
         raise InputError(f"{folder}: cannot be used: {error.strerror}; choose another") from None
-    if not existing.is_dir():
-        raise InputError(f"{existing}: is a file, not a folder; choose another output folder")
     if not os.access(existing, os.W_OK):
         raise InputError(f"{existing}: is not writable; choose another output folder")
     if needed > free:
