@@ -274,7 +274,7 @@ def test_the_users_own_files_are_not_replaced(cli, case_file, tmp_path, name):
     own.parent.mkdir(parents=True)
     own.write_text("mine")
     result = cli("batch", case_file, "--seeds", "1", "-o", "out", "--format", "wnd")
-    assert result.exit_code and own.read_text() == "mine" and name in result.output
+    assert result.exit_code and own.read_text() == "mine" and str(Path(name)) in result.output
 
 
 def test_seeds_left_from_an_earlier_case_are_noticed(cli, case_file):
