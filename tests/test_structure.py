@@ -20,7 +20,7 @@ MAY_IMPORT = (
     dict.fromkeys(sorted(BASICS), frozenset())
     | dict.fromkeys(sorted(LEAVES), BASICS)
     | {name: {*BASICS, *LEAVES, *FLOORS.split()[:n]} for n, name in enumerate(FLOORS.split())}
-    | {"models": {*BASICS, "schema"}}
+    | {"models": {*BASICS, "schema"}, "analysis": {*BASICS, "kernels"}}
 )
 SOURCES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): (

@@ -126,8 +126,9 @@ def test_any_number_of_shards_fits_slurms_array_and_covers_each_field_once(cli, 
 
 
 @pytest.mark.parametrize("flags", [[], ["--tower"], ["--folders"], ["--tower", "--folders"]])
-def test_sbatch_passes_flags_on(cli, case_file, flags):
-    words = shlex.split(cli("sbatch", case_file, "-o", "out", "--shards", 1, *flags).stdout)
+def test_sbatch_passes_flags_on(cli, flags):
+    cli("init", "--example", "load-set")
+    words = shlex.split(cli("sbatch", "load-set.toml", "-o", "out", "--shards", 1, *flags).stdout)
     assert [word for word in words if word in ("--tower", "--folders")] == flags
 
 

@@ -200,3 +200,14 @@ def test_a_wrong_speed_is_not_also_blamed_on_spectra_and_coherence():
     result = validate(map(plan.sample, range(4)), small())
     assert len(result.failed) > 1
     assert result.causes == ("the mean speed is 0.600 times the target",)
+
+
+@pytest.mark.parametrize("profile", ["uniform", {"model": "power", "exponent": 1 / 6}])
+def test_too_much_sigma_is_never_called_upside_down(profile):
+    keys = {"grid.ny": 7, "grid.nz": 7, "time.duration": 600, "flow.profile": profile}
+    case = small(keys | {"turbulence.u.intensity": 0.1})
+    wrong = case.updated({"turbulence.u.intensity": 0.125})
+    causes = [validate([generate(wrong, seed)], case, threads=1).causes for seed in range(1, 9)]
+    named = [cause for each in causes for cause in each]
+    assert any(cause.startswith("sigma of u") for cause in named)
+    assert not any("upside down" in cause for cause in named)

@@ -85,7 +85,7 @@ def _facts(cpu: "Device", chosen: "Device") -> Iterator[tuple[str, str]]:
     yield "BLAS", ", ".join(f"{p['internal_api']} {p['version']}" for p in pools) or "the system's"
     yield "Threads", f"{cpu.threads} in use, of {allotted_threads()} allotted"
     yield "Memory", f"{format_bytes(available_memory())} available"
-    slower = "not built, so NumPy does their work more slowly; install again with GCC or Clang"
+    slower = "not built, so NumPy does their work more slowly; see docs/installing.md"
     yield "CPU loops", "compiled" if cpu.has_loops("float32") else slower
     yield "Device", chosen.description
     if chosen.is_gpu:

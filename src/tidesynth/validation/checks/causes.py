@@ -21,6 +21,8 @@ _WIDEST_FACTOR = 10.0
 _RARE = 1e-4
 # A mean this far out also moves spectra and coherence, which would be blamed on their own inputs.
 _OTHER_SPEED = 0.05
+# A target that differs by less than this from its mirror image cannot show which way is up.
+_LOPSIDED = 0.01
 
 
 def likely_causes(
@@ -35,15 +37,9 @@ def likely_causes(
                 first = next(_spectrum_causes(theory, source.statistics.spectrum[index]), "")
                 yield from [first] * first.startswith("sigma")
         return
-    for quantity in ("mean", "sigma"):
-        if (check := failed.get((quantity, "u"))) and replace(
-            check, measured=check.measured[::-1]
-        ).passed:
-            yield (
-                f"the field is upside down: its {quantity} profile matches when the rows are "
-                "reversed"
-            )
-            return
+    if quantity := _reversed_profile(checks):
+        yield f"the field is upside down: its {quantity} profile matches when the rows are reversed"
+        return
     phases = [check for (quantity, _), check in failed.items() if quantity == "vertical phase"]
     if phases and all(replace(check, measured=-check.measured).passed for check in phases):
         yield "the eddies lean the wrong way: time runs backwards, or the rows are reversed"
@@ -63,6 +59,21 @@ def likely_causes(
         pair = [failed.get((f"{way} coherence", name)) for way in ("lateral", "vertical")]
         if found := [check for check in pair if check]:
             yield from _coherence_causes(name, found)
+
+
+def _reversed_profile(checks: Sequence[Check]) -> str | None:
+    """The failed profile, if reversing the rows explains it. One can match so by chance."""
+    of_u = {check.quantity: check for check in checks if check.component == "u"}
+    profiles = [of_u[quantity] for quantity in ("mean", "sigma") if quantity in of_u]
+    # Reversing the rows moves no variance.
+    if (level := of_u.get("sigma over the grid")) and not level.passed:
+        return None
+    if not all(replace(check, measured=check.measured[::-1]).passed for check in profiles):
+        return None
+    for check in profiles:
+        if not check.passed and not np.allclose(check.target, check.target[::-1], _LOPSIDED):
+            return check.quantity
+    return None
 
 
 def turbsims_cause(source: Comparison, checks: Sequence[Check]) -> list[str]:
