@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 import rainflow
 import xarray
 from scipy import fft
@@ -61,8 +62,7 @@ class Flow:
         return lambda seed: tensor.generate(seed, n_cpu=1).uvw
 
     def _mannrs(self, eddies):
-        from mannrs import Stencil
-
+        Stencil = pytest.importorskip("mannrs").Stencil
         side, size = self.spacing * self.nodes, {"Nx": STEPS, "Ny": self.nodes, "Nz": self.nodes}
         size |= {
             "Lx": SPEED * STEP * STEPS,

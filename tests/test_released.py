@@ -99,3 +99,14 @@ def test_a_fingerprint_follows_whatever_decides_the_field():
     ]
     found = {fingerprint_of(small(each), own) for each in changes for own in (False, True)}
     assert len(found) == 2 * len(changes)
+
+
+@pytest.mark.parametrize("study", sorted(Path(__file__).parent.glob("released/*/load-set.toml")))
+def test_a_load_set_resumes_and_keeps_its_hours_and_fatigue(cli, study):
+    shutil.copytree(study.parent, ".", dirs_exist_ok=True)
+    names = ("load-set/load_cases.csv", "load-set/lifetime.csv")
+    before = [pd.read_csv(name) for name in names]
+    assert "2 done, 0 to make, 0 refused" in cli("batch", "load-set.toml", "-o", "load-set").stdout
+    for name, table in zip(names, before, strict=True):
+        pd.testing.assert_frame_equal(pd.read_csv(name)[table.columns], table)
+    assert cli("fatigue", "load-set").exit_code == 0
