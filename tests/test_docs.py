@@ -119,7 +119,7 @@ def run_toml(code, cli):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, cli):
-    if page.name != "tutorial.md":
+    if page.name not in ("tutorial.md", "load-sets.md"):  # these start from an empty folder
         assert cli("init").exit_code == 0
     printed = ""
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):

@@ -110,3 +110,17 @@ def test_a_load_set_resumes_and_keeps_its_hours_and_fatigue(cli, study):
     for name, table in zip(names, before, strict=True):
         pd.testing.assert_frame_equal(pd.read_csv(name)[table.columns], table)
     assert cli("fatigue", "load-set").exit_code == 0
+
+
+def test_a_verdict_against_a_site_says_what_the_site_is_and_what_is_extrapolated(cli):
+    shutil.copytree(Path(__file__).with_name("released") / "0.4.0", ".", dirs_exist_ok=True)
+    result = cli("validate", "study", "--site", "site.toml", "--report", "r.html")
+    assert "r.html" in result.stdout
+    opening = Path("r.html").read_text("utf-8").split("Cases are numbered")[0]
+    for text in (" ".join(result.stdout.split()), opening):
+        assert "fitted to record.nc" in text and "(virtual)" in text and "the flood only" in text
+        assert "In 1 of 2 cases, such as study_speed-2: flow.speed of 2 m/s is outside" in text
+
+
+def test_a_study_that_draws_on_a_site_is_not_taken_for_a_faulty_case(release, cli):
+    assert "is a study, not a case" in cli("generate", "study.toml").stderr

@@ -63,7 +63,7 @@ def batch(
     from tidesynth.batch.worker import Orders
     from tidesynth.cli.destination import check_not_a_file_name
     from tidesynth.io.cases.case import parse_settings
-    from tidesynth.io.common.results import check_outputs, write_results
+    from tidesynth.io.common.results import check_outputs
     from tidesynth.io.common.staging import check_destination
     from tidesynth.io.fields.formats import parse_formats
     from tidesynth.io.fields.manifest import MANIFEST
@@ -145,8 +145,7 @@ def batch(
         say("Failed", f"{unmade} of {len(jobs)} fields are not made; {remedy}")
         raise typer.Exit(FAILED)
     if verdict:
-        terminal.show_verdict(result := verdict.result())
-        write_results(result, json_path, report)
+        terminal.deliver_verdict(result := verdict.result(), json_path, report)
         raise typer.Exit(FAILED * (not result.passed))
 
 

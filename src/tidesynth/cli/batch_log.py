@@ -48,7 +48,7 @@ class Log:
             held[label] += max(len(alike) - _SHOWN_ALIKE[label], 0) * self._is_study
         for label, count in (+held).items():
             where = "; notes.txt has each case's" * (written and label in ("Note", "Warning"))
-            say(label, f"{count} more differ from those above only in their numbers{where}")
+            say(label, f"{count} more like those above, but for their numbers{where}")
 
     def describe(
         self, batch: "Batch", jobs: "list[Job]", backlog: "Backlog", runs: "Runs | None"
@@ -89,11 +89,8 @@ class Log:
         for text in (text for case in cases for text in case.assumed):
             self.once("Assumed", text)
         if not all(case.rotor and case.rotor.rpm for case in cases):
-            say(
-                "Assumed",
-                "Where [rotor] is silent, load proxies use the largest rotor that fits, at a "
-                f"tip-speed ratio of {TIP_SPEED_RATIO:g}",
-            )
+            size = "" if all(case.rotor for case in cases) else "the largest rotor that fits, and "
+            say("Assumed", f"Load proxies use {size}a tip-speed ratio of {TIP_SPEED_RATIO:g}")
 
 
 def _describe_load_cases(batch: "Batch") -> None:

@@ -39,7 +39,8 @@ def fatigue(
     with about(folder):
         if not (roster := ledger.roster).studies:
             raise InputError(
-                "holds no load set; give the folder that tidesynth batch wrote, with its .receipts"
+                "holds no load set; give the folder, with its .receipts, that tidesynth batch "
+                "wrote for a study with load_cases and hours"
             )
         timed = with_hours(load_case_rows(ledger.finished(), roster), roster)
     if not proxies and all("openfast_run" in row for row, _ in timed):

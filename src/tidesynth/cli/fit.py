@@ -83,8 +83,8 @@ def fit(
     write_site(site, output)
     typer.echo(site)
     write_results(site, json_path, report)
-    terminal.say_written(output)
-    terminal.say("Next", "Name it under [site] in a case; docs/site.md has one to copy")
+    terminal.say_written(output, *filter(None, [json_path, report]))
+    terminal.say("Next", 'Name it in a case, as site = { file = "...", tide = "flood" }')
 
 
 def inspect(

@@ -14,7 +14,9 @@ def generate(
     output: Annotated[
         str, option("DIR|FILE", "A folder, or a file such as inflow.bts.", "--output", "-o")
     ] = ".",
-    seed: Annotated[int | None, option("N", "[default: the case's]")] = None,
+    seed: Annotated[
+        int | None, option("N", "For several, use batch. [default: the case's]")
+    ] = None,
     format_lists: terminal.FormatsOption = None,
     device: terminal.DeviceOption = "auto",
     threads: terminal.ThreadsOption = None,

@@ -4,11 +4,14 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from tidesynth.errors import InputError
+
+if TYPE_CHECKING:
+    from tidesynth.io.common.results import Result
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -51,6 +54,17 @@ def say(label: str, *texts: str) -> None:
 def show_verdict(result: object) -> None:
     for line in str(result).split("\n"):
         typer.secho(line, fg="red" if "FAIL" in line else None, bold="FAIL" in line or None)
+
+
+def deliver_verdict(result: "Result", json_path: Path | None, report: Path | None) -> None:
+    """The verdict stays the last line, for scripts, and is shown even if a file fails."""
+    from tidesynth.io.common.results import write_results
+
+    try:
+        write_results(result, json_path, report)
+        say_written(*filter(None, [json_path, report]))
+    finally:
+        show_verdict(result)
 
 
 def say_written(*paths: Path) -> None:

@@ -34,7 +34,7 @@ def validate(
     scheduler: terminal.SchedulerOption = None,
 ) -> None:
     """Re-measure fields and compare them with their target."""
-    from tidesynth.io.common.results import check_outputs, write_results
+    from tidesynth.io.common.results import check_outputs
     from tidesynth.validation import run
     from tidesynth.validation.sources import field_paths
 
@@ -56,7 +56,6 @@ def validate(
             scheduler=scheduler,
             progress=lambda _: progress(next(done) / len(files)),
         )
-    terminal.show_verdict(result)
-    write_results(result, json_path, report)
+    terminal.deliver_verdict(result, json_path, report)
     if not result.passed:
         raise typer.Exit(FAILED)

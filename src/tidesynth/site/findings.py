@@ -69,7 +69,10 @@ class SiteFindings:
                 found.append(("TKE", f"On the {name} it grows as U^{power}"))
         found += [("Assumed", text) for text in site.assumed]
         if any(flow.sigma_u and not (flow.tensor and flow.tensor.chosen) for flow in site.classes):
-            unmeasured = "Lateral coherence, and whatever shows as -, where fields use no tensor"
+            unmeasured = (
+                "Lateral coherence cannot be measured on one vertical line. In a class with no "
+                "tensor it follows the vertical, and any value shown as - is borrowed"
+            )
             found.append(("Assumed", unmeasured))
         found += [("Note", text) for text in site.notes]
         sharing: dict[str, list[str]] = {}

@@ -74,6 +74,8 @@ class Findings:
     _statistics: Statistics = field(repr=False)
     _outline: str = field(repr=False)
     _slices: Slices = field(repr=False)
+    _site_basis: tuple[str, ...] = field(default=(), repr=False)
+    """What a pass against the site rests on, to be read with the verdict."""
 
     @property
     def failed(self) -> list[str]:

@@ -1,5 +1,7 @@
 """The outcome of validating a study: every case against its own target, with one verdict."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -57,7 +59,8 @@ class StudyValidation(Validation):
             counts = (str(len(part)) for part in (case.fields, case.checks, case.failed))
             rows.append([name, *counts, case.outcome.replace("fail", FAILURE_MARK)])
         size = f"{len(self._cases)} cases, {len(self.fields)} fields"
-        return self._text([("Study", size)], rows, self._explanations())
+        basis = [("Site", text) for text in self._site_basis]
+        return self._text([("Study", size)], rows, basis + self._explanations())
 
     def _explanations(self) -> list[tuple[str, str]]:
         failing = [(name, case) for name, case in self._cases.items() if case.failed]
@@ -81,4 +84,20 @@ def study_of(cases: Mapping[str, Validation]) -> StudyValidation:
         keys[key] = tuple(
             f"{n}: {text}" for n, case in cases.items() for text in getattr(case, key)
         )
+    keys["_site_basis"] = _shared_basis(cases)
     return StudyValidation(**keys, _cases=cases)
+
+
+def _shared_basis(cases: Mapping[str, Validation]) -> tuple[str, ...]:
+    """Each kind of remark once, with the number of cases that it holds for."""
+    kinds = defaultdict[str, list[tuple[str, str]]](list)
+    for name, case in cases.items():
+        for text in case._site_basis:
+            kinds[re.sub(r"[\d.]+", "", text)].append((name, text))
+    said = []
+    for alike in kinds.values():
+        name, text = alike[0]
+        if len(alike) < len(cases) or any(other != text for _, other in alike):
+            text = f"In {len(alike)} of {len(cases)} cases, such as {name}: {text}"
+        said.append(text)
+    return tuple(said)

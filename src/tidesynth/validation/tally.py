@@ -136,6 +136,7 @@ class Tally:
             _statistics=statistics.condensed(),
             _outline=setting.header.outline,
             _slices=first.slices,
+            _site_basis=tuple(site.basis()) if site else (),
         )
 
     def _notes(self, first: Measurement) -> list[str]:

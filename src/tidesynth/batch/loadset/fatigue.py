@@ -52,7 +52,7 @@ class Fatigue:
             advice = "The seeds scatter too widely for their number to help; lengthen time.duration"
         elif needed:
             advice = (
-                f"{max(needed)} a case give every load here a standard error under "
+                f"{max(needed)} seeds a case would give every load here a standard error under "
                 f"{WANTED_ERROR:.0%}"
             )
         lines = [labelled("Lifetime", said), *narrow_table(rows), labelled("Seeds", advice)]
@@ -102,8 +102,8 @@ def openfast_fatigue(
     runs = [folder / row["openfast_run"] for row in rows]
     if unrun := [run for run in runs if not has_output(run)]:
         raise InputError(
-            f"{unrun[0]}: has no output, and nor have {len(unrun) - 1} more of the {len(runs)} "
-            "runs that have hours; run OpenFAST on each, or ask for --proxies"
+            f"{unrun[0]}: has no output. Of the {len(runs)} runs that count for fatigue, "
+            f"{len(unrun)} still lack one; run OpenFAST on each, or ask for --proxies"
         )
     ranges, units = defaultdict[tuple[str, float], list[float]](list), dict[str, str]()
     for count, run in enumerate(runs, 1):

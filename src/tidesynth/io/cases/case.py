@@ -92,7 +92,6 @@ def case_from_keys(keys: Mapping[str, Any], path: Path, changes: Mapping[str, An
         keys, notes = apply_changes(keys, changes), list[str]()
         stated = dict(dotted_keys(keys)).get("flow.depth")
         depth = stated if isinstance(stated, int | float) else None
-        keys = _with_tables(keys, path.parent, (), depth, notes)
         given = set(map(fold_key, keys))
         if "base" in given:
             raise InputError("is a study, not a case; run it with tidesynth batch")
@@ -101,6 +100,7 @@ def case_from_keys(keys: Mapping[str, Any], path: Path, changes: Mapping[str, An
                 "is a site file, not a case; name it in a case, as [site] file = ... and tide = "
                 "..., or give it to validate with --site"
             )
+        keys = _with_tables(keys, path.parent, (), depth, notes)
         keys = _with_series(keys, path.parent, depth, notes)
         if "site" in given:
             from tidesynth.io.cases.site import with_site

@@ -182,7 +182,8 @@ def format_of(path: Path) -> str:
         if path.name.lower().endswith(kind.suffix):
             return name
     endings = ", ".join(SUFFIXES)
-    raise InputError(f"{path}: is not named like a field; use a name that ends in {endings}")
+    hint = ". To validate against it, give it after --case or --site" * (path.suffix == ".toml")
+    raise InputError(f"{path}: is not named like a field; use a name that ends in {endings}{hint}")
 
 
 def parse_formats(lists: Iterable[str]) -> list[str]:

@@ -234,7 +234,7 @@ class Profiler:
                 readings[label] = np.sqrt(np.maximum(found[index], 0)), np.sqrt(variance[index])
         cells = sorted({0, self.ranges.size // 2, self.ranges.size - 1})
         z = self.mount_height + self.ranges
-        table = [["Read over true", *(f"z = {z[c]:.3g} m" for c in cells)]]
+        table = [["Reading / true value", *(f"z = {z[c]:.3g} m" for c in cells)]]
         for label, (read, true) in readings.items():
             ratios = (f"{read[c] / true[c]:.3f}" if true[c] > 1e-6 else "-" for c in cells)
             table.append([label, *ratios])

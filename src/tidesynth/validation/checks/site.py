@@ -41,7 +41,7 @@ class SiteTarget:
             yield _within(check, tolerance or 0.0) if judged_by_it else check
 
     def notes(self, checks: Sequence[Check]) -> list[str]:
-        conditions, reference = self.conditions, self.target.case.site
+        conditions = self.conditions
         # Coherence needs no common height, but alone it would pass any mean and any sigma.
         if not any(c.against == "site" and c.quantity in ("mean", "sigma") for c in checks):
             raise InputError(
@@ -60,7 +60,22 @@ class SiteTarget:
                 ". Its table gave no errors, so none are allowed for; --tolerance states what is "
                 "acceptable"
             )
-        return [scope, *(reference.warnings if reference else ())]
+        origin, _, *warnings = self.basis()
+        return [origin, scope, *warnings]
+
+    def basis(self) -> list[str]:
+        """What the site is, the tide that is compared, and where it has to be extrapolated."""
+        site, reference = self.conditions.site, self.target.case.site
+        more = f" and {len(site.files) - 1} more" * (len(site.files) > 1)
+        origin = f"The site was fitted to {site.files[0]}{more}" if site.files else "The site"
+        tides = " and ".join(dict.fromkeys(flow.tide for flow in site.classes))
+        instrument = f" ({site.instrument})" if site.instrument else ""
+        return [
+            f"{origin}{instrument}{', and' * bool(site.files)} has the {tides}"
+            + " only" * (" " not in tides),
+            f"The fields are compared with its {self.conditions.tide}",
+            *(reference.warnings if reference else ()),
+        ]
 
 
 def site_target(site: Site, tide: str | None, case: Case | None, field: Header) -> SiteTarget:

@@ -46,6 +46,7 @@ def render(result: Findings) -> str:
     page = Page(f"Inflow validation: {name}" if name else "Inflow validation")
     page.banner(result.verdict, result.outcome)
     page.paragraph(f"{len(result.fields)} field(s) of {result._outline}. {_stamp()}")
+    page.bullets(f"{text}." for text in result._site_basis)
     if result.checks:
         add_matrix(page, [(Cell(name or "unnamed"), result)])
     _add_case(page, result, figures=True)
@@ -59,6 +60,7 @@ def render_study(result: Findings, cases: Mapping[str, Findings]) -> str:
     page = Page("Inflow validation of a study")
     page.banner(result.verdict, result.outcome)
     page.paragraph(f"{len(cases)} cases and {len(result.fields)} fields. {_stamp()}")
+    page.bullets(f"{text}." for text in result._site_basis)
     page.sketches(study_sketches(list(cases.values())), f"Cases are numbered as below. {LEGEND}")
     parts = [
         (Cell(f"{number}. {name}", link=f"part{number}"), case)
