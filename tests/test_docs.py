@@ -144,7 +144,8 @@ def assert_printed(shown, printed):
 
     lines = list(map(parts, printed.splitlines()))
     for line in filter(None, shown.splitlines()):
-        assert pytest.approx(parts(line), rel=0.01) in lines, (line, printed)
+        wanted = [w if isinstance(w, str) else pytest.approx(w, rel=0.01) for w in parts(line)]
+        assert wanted in lines, (line, printed)
 
 
 def test_the_reference_is_as_the_code_has_it():
