@@ -1,6 +1,7 @@
 import re
 import shutil
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -176,7 +177,12 @@ def test_a_job_larger_than_the_disk_gives_both_numbers(cli, case_file, monkeypat
     assert result.exit_code == 2 and "need 70.4 kB of disk, and 5 kB is free" in result.stderr
 
 
-def test_one_thread_starts_no_other_and_imports_nothing_heavy(python, case_file):
+@pytest.mark.parametrize("on_site", [False, True])
+def test_one_thread_starts_no_other_and_imports_nothing_heavy(python, case_file, on_site):
+    if on_site:
+        site = Path(__file__).with_name("released") / "0.4.0/site.toml"
+        own = case_file.read_text().split("[turbulence")[0]
+        case_file.write_text(f"site = {{ file = '{site}', tide = 'flood' }}\n{own}")
     script = """
 import atexit, sys, psutil
 from tidesynth.cli import main

@@ -139,6 +139,8 @@ def fit_files(
     for_report: bool = True,
 ) -> Site:
     """Only a report shows the files' checksums, and they take a second reading."""
+    import scipy.fft  # noqa: F401  # before the windows' threads race to load it
+
     if rotor and not options.tensor:
         raise InputError(
             "rotor: its load ranges come from the fit to the beams; leave out the rotor, or "

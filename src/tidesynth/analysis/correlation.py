@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from tidesynth.analysis.spectra import mean_cospectrum
 from tidesynth.arrays import Floats
@@ -10,6 +9,8 @@ from tidesynth.arrays import Floats
 
 def autocovariance(fluctuation: Floats, periodic: bool) -> Floats:
     """At lags 0, 1, ..., averaged over the second-last axis. Sums are divided by the length."""
+    from scipy import fft
+
     steps = fluctuation.shape[-1]
     padded = steps if periodic else fft.next_fast_len(2 * steps, real=True)
     transform = np.fft.rfft(fluctuation, padded, norm="ortho")
@@ -19,11 +20,15 @@ def autocovariance(fluctuation: Floats, periodic: bool) -> Floats:
 
 def looped_autocovariance(spectrum: Floats, steps: int, step: float) -> Floats:
     """Of a record that loops, from its periodogram at every frequency from zero."""
+    from scipy import fft
+
     return fft.irfft(spectrum, steps) / (2 * step)
 
 
 def covariance_of(variances: Floats, steps: int) -> Floats:
     """The covariance of a process that loops in ``steps``, from the variance at k = 1, 2, ..."""
+    from scipy import fft
+
     padding = [(0, 0)] * (variances.ndim - 1) + [(1, 0)]
     return fft.irfft(np.pad(variances, padding), steps) * steps / 2
 

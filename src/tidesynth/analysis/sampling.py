@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from tidesynth.arrays import Floats
 
@@ -15,6 +14,8 @@ FEWEST_FOR_MOMENTS = 20
 
 
 def normal_score(risk: float) -> float:
+    from scipy import special
+
     return float(-special.ndtri(risk / 2))
 
 
@@ -69,6 +70,8 @@ def coherence_band(
     (1 + r) / (1 - r) is the power in the pairs' sums over that in their differences, so it
     follows Fisher's F. Any correlation between the two powers only narrows it.
     """
+    from scipy import special
+
     limits = []
     for probability in (risk / 2, 1 - risk / 2):
         ratio = special.fdtri(2 * sum_shape, 2 * difference_shape, probability)

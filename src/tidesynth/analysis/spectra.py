@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
 from tidesynth.arrays import Floats
 
@@ -56,6 +55,8 @@ class Estimator:
 
     def transform(self, fluctuation: Floats) -> NDArray[np.complexfloating[Any, Any]]:
         """Fourier coefficients whose squared magnitude is the spectrum."""
+        from scipy import fft
+
         weights = self.taper * math.sqrt(2 * self.step / self.steps)
         return fft.rfft(fluctuation * weights.astype(fluctuation.dtype))[..., self.bins]
 
@@ -69,6 +70,8 @@ class Estimator:
 
         Of an ``odd`` cross-covariance, it is the mean quadrature spectrum.
         """
+        from scipy import fft
+
         part = np.imag if odd else np.real
         if self.periodic:
             return 2 * self.step * part(fft.rfft(covariance[..., : self.steps]))[..., self.bins]

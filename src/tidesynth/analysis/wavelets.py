@@ -9,7 +9,6 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from tidesynth.arrays import Floats
 
@@ -40,6 +39,8 @@ class Morlet:
 
     @cached_property
     def _filters(self) -> Floats:
+        from scipy import fft
+
         bins = fft.rfftfreq(self.steps, self.step)
         gain = np.exp(-((_OMEGA * (bins / self.frequency[:, None] - 1)) ** 2) / 2)
         gain[gain < 1e-12] = 0  # subnormal numbers are slow
@@ -47,6 +48,8 @@ class Morlet:
 
     def transform(self, series: Floats) -> Any:
         """(..., frequency, time). Its squared magnitude is the instantaneous spectrum, per Hz."""
+        from scipy import fft
+
         bins = fft.rfft(ends_joined(series))[..., None, :]
         return fft.ifft(bins * self._filters.astype(bins.real.dtype), self.steps)
 
@@ -59,6 +62,8 @@ class Morlet:
 
     def coherence(self, first: Floats, second: Floats) -> Floats:
         """Root coherence (frequency, time), smoothed over a few cycles either way."""
+        from scipy import fft
+
         a, b = self.transform(first), self.transform(second)
         width = 2 * np.pi * fft.fftfreq(self.steps, self.step) * _CYCLES / self.frequency[:, None]
         products = [a * b.conj(), a * a.conj(), b * b.conj()]
@@ -78,6 +83,8 @@ def burst_measures(series: Floats, step: float, random: np.random.Generator) -> 
 
     A Gaussian record shows bursts too, so a burst is what only 1 % of the copies' time reaches.
     """
+    from scipy import fft
+
     series = ends_joined(series)
     morlet, transform = _burst_wavelets(series.size, step), fft.rfft(series.astype(np.float32))
     turns = (2 * np.pi * random.random((_COPIES, transform.size))).astype(np.float32)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import special
 
 from tidesynth import models
 from tidesynth.analysis.cleaning import detrend_response
@@ -147,6 +146,8 @@ class ComponentFit:
     @cached_property
     def peaks(self) -> Floats:
         """The variance in each band that stands out above the model, at the periods of waves."""
+        from scipy import special
+
         model, centres = self.best.model, self.bands.centres
         by_chance = (model + self.scatter) * special.gammainccinv(self.shapes, 1e-6) / self.shapes
         high = (self.spectrum + self.scatter > by_chance) & (self.spectrum > 2 * model)
