@@ -90,7 +90,7 @@ def commands_page() -> Iterator[str]:
     for name, command in typer.main.get_command(make_app()).commands.items():
         yield f"\n## {name}\n\n{html.escape(' '.join(command.help.split()), quote=False)}\n"
         yield "| Argument or option | Meaning |\n|---|---|"
-        for each in command.params:
+        for each in (each for each in command.params if not each.hidden):
             flags = (
                 ""
                 if each.param_type_name == "argument"

@@ -199,3 +199,8 @@ main()
 
 def test_the_shared_reference_case_loads(shared):
     assert load_case(shared / "cases/reference.toml").time.steps == 6000
+
+
+def test_several_seeds_are_sent_to_batch(cli, case_file):
+    result = cli("generate", case_file, "--seeds", "1-6")
+    assert result.exit_code == 2 and "tidesynth batch" in result.stderr

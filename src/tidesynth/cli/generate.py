@@ -7,6 +7,7 @@ import typer
 
 from tidesynth.cli import terminal
 from tidesynth.cli.terminal import argument, option, say
+from tidesynth.errors import InputError
 
 
 def generate(
@@ -27,6 +28,7 @@ def generate(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show solver, memory and disk; write nothing.")
     ] = False,
+    seeds: Annotated[str | None, typer.Option("--seeds", hidden=True)] = None,
 ) -> None:
     """Turn a case into inflow files named DIR/<case>_seed<N>, or into FILE."""
     from tidesynth.cli import destination
@@ -39,6 +41,8 @@ def generate(
     from tidesynth.synth.memory import check_memory, memory_needed
     from tidesynth.synth.plan import Plan
 
+    if seeds is not None:
+        raise InputError("--seeds: generate makes one field; use --seed N, or tidesynth batch")
     file = destination.named_file(output)
     folder = file.parent if file else Path(output)
     names = destination.formats_for(file, format_lists)
