@@ -3,13 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cache
 from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from tidesynth.arrays import Floats
+from tidesynth.models.bessel import BESSEL_STEPS, LARGEST_ETA, bessel_table
 from tidesynth.schema.base import (
     AnyCase,
     Fraction,
@@ -24,8 +24,6 @@ from tidesynth.schema.base import (
 # Beyond this, exp(-x) is negligible, and its products would be slow subnormal float32 numbers.
 _LARGEST_EXPONENT = 25.0
 _TINY = 1e-30
-_BESSEL_STEPS, _COARSER = 1 << 15, 32
-_LARGEST_ETA = 30.0
 
 _Root = TypeVar("_Root")
 _VOUCHED_FOR: list[object] = []
@@ -435,30 +433,11 @@ def _bessel_terms(eta: Floats) -> tuple[Floats, Floats]:
     Looked up, because CuPy has no K of fractional order and SciPy's is slow. Both terms are
     smooth in the fourth root of eta, so linear interpolation in it is good to 1e-8.
     """
-    position = np.sqrt(np.sqrt(np.minimum(eta / _LARGEST_ETA, 1.0))) * _BESSEL_STEPS
+    position = np.sqrt(np.sqrt(np.minimum(eta / LARGEST_ETA, 1.0))) * BESSEL_STEPS
     below = position.astype(np.intp)
     part = position - below
-    first, first_step, second, second_step = _beside(eta, _bessel_table())
+    first, first_step, second, second_step = _beside(eta, bessel_table())
     return (
         first.take(below) + part * first_step.take(below),
         second.take(below) + part * second_step.take(below),
     )
-
-
-@cache
-def _bessel_table() -> Floats:
-    """K by its integral over t of exp(-eta cosh t) cosh(order t), as SciPy takes 0.3 s to load."""
-    places, t = np.arange(-1, _BESSEL_STEPS // _COARSER + 3), np.arange(0, 42, 0.125)
-    eta = _LARGEST_ETA * (np.maximum(np.abs(places), 1e-9) * _COARSER / _BESSEL_STEPS) ** 4
-    weights = np.where(t > 0, 0.125, 0.0625) * 2 ** (1 / 6) / math.gamma(5 / 6)
-    decays = np.exp(-np.minimum(np.outer(eta, np.cosh(t)), 200))
-    first = np.where(places, eta ** (5 / 6) * (decays @ (weights * np.cosh(5 / 6 * t))), 1.0)
-    second = np.where(places, eta ** (11 / 6) * (decays @ (weights * np.cosh(t / 6))), 0.0)
-    # Lagrange's cubic fills in between.
-    x = np.arange(_COARSER) / _COARSER
-    cubic = np.linalg.solve(np.vander(np.arange(-1.0, 3)).T, np.vander(x, 4).T)
-    first, second = (
-        (np.lib.stride_tricks.sliding_window_view(each, 4) @ cubic).ravel()[: _BESSEL_STEPS + 2]
-        for each in (first, second)
-    )
-    return np.stack([first[:-1], np.diff(first), second[:-1], np.diff(second)])

@@ -9,6 +9,7 @@ from tidesynth.arrays import Floats
 from tidesynth.kernels.cuda.coherence import CROSSWISE, ENVELOPE, STREAMWISE, coherence_table
 from tidesynth.kernels.device import Array, Device
 from tidesynth.models import coherence as models
+from tidesynth.models.bessel import BESSEL_STEPS, LARGEST_ETA, bessel_table
 from tidesynth.schema.base import sorted_columns
 from tidesynth.target.stated import StatedCoherence
 
@@ -47,12 +48,12 @@ def _kernel_of(model: Any, component: str, bound: bool, device: Device) -> tuple
             model.length_z * (1.0 if component == "w" else 2.0),
             *(int(model.combine == "separations"), form),
             device.card.constant(_bessel_terms(), float, name="bessel terms"),
-            *(models._BESSEL_STEPS, models._LARGEST_ETA),
+            *(BESSEL_STEPS, LARGEST_ETA),
         )
     return ()
 
 
 @cache
 def _bessel_terms() -> Floats:
-    values, steps = (models._bessel_table()[start::2] for start in (0, 1))
+    values, steps = (bessel_table()[start::2] for start in (0, 1))
     return np.hstack([values, values[:, -1:] + steps[:, -1:]])
